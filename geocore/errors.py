@@ -1,0 +1,5 @@
+"""The exception that every refusal of the core derives from."""
+
+
+class GeodesyError(ValueError):
+    """The numbers given have no geodetic answer; the message says why."""

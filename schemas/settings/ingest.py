@@ -1,0 +1,7 @@
+"""[input]: how to read the files."""
+
+from schemas.settings.section import Section
+
+
+class Input(Section):
+    encoding: str | None = None

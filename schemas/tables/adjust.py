@@ -1,0 +1,50 @@
+"""Tables that the adjustment makes."""
+
+from schemas.tables.columns import (
+    CROSS_COVARIANCE,
+    ENDS,
+    covariance,
+    geocentric,
+    integer,
+    number,
+    text,
+)
+
+TABLES = {
+    "positions": [
+        text("station", "Name"),
+        text("role", "control, origin or adjusted"),
+        *geocentric("Adjusted"),
+        *covariance("Covariance of the position"),
+        number("sigma_north", "m", "Standard deviation in the station's horizon"),
+        number("sigma_east", "m", "Standard deviation in the station's horizon"),
+        number("sigma_up", "m", "Standard deviation along the normal"),
+        number("north", "m", "Adjusted northing in a plane network, where x, y, z are null"),
+        number("east", "m", "Adjusted easting in a plane network"),
+        number("normal_height", "m", "Adjusted height in a levelling or local 3D network"),
+        number("cne", "m2", "Covariance of north and east in a plane network"),
+    ],
+    "residuals": [
+        text("kind", "baseline, position, or the kind of a terrestrial observation"),
+        *ENDS,
+        text("component", "x, y or z of a baseline or position; value otherwise"),
+        number("residual", "m or deg", "Adjusted minus observed"),
+        number("standardised", "1", "Residual over its own a priori standard deviation"),
+        number("redundancy", "1", "Share of an error that shows in the residual"),
+        text("status", "used or rejected"),
+        integer("row", "Row of baselines, observed_positions or observations"),
+    ],
+    # One row for each pair of stations that an observation joins. Without x, y, z the axes are
+    # north, east, up.
+    "line_covariances": [
+        *ENDS,
+        *(
+            number(
+                name,
+                "m2",
+                f"Covariance of {name[1].upper()} at the start, {name[2].upper()} at the end",
+            )
+            for name in CROSS_COVARIANCE
+        ),
+    ],
+}
