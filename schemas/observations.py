@@ -21,4 +21,6 @@ KINDS = {
     "astronomic_longitude": "deg",
     "north": "m",  # of from_station, in a plane network
     "east": "m",
+    "north_difference": "m",  # to_station minus from_station, in a plane network
+    "east_difference": "m",
 }

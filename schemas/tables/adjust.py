@@ -25,14 +25,30 @@ TABLES = {
         number("cne", "m2", "Covariance of north and east in a plane network"),
     ],
     "residuals": [
-        text("kind", "baseline, position, or the kind of a terrestrial observation"),
+        text("kind", "baseline, position, control, or the kind of a terrestrial observation"),
         *ENDS,
-        text("component", "x, y or z of a baseline or position; value otherwise"),
+        text("component", "x, y or z of a vector; north, east or up of control; else value"),
         number("residual", "m or deg", "Adjusted minus observed"),
-        number("standardised", "1", "Residual over its own a priori standard deviation"),
+        number("standardised", "1", "Baarda's w: the error estimated over its a priori sigma"),
         number("redundancy", "1", "Share of an error that shows in the residual"),
         text("status", "used or rejected"),
-        integer("row", "Row of baselines, observed_positions or observations"),
+        integer("row", "Row of baselines, observed_positions, observations or control_residuals"),
+        number("tau", "1", "Pope's tau: w over the a posteriori sigma0"),
+        number("detectable_bias", "m or deg", "Least error found 4 times in 5 by w at 0.1 %"),
+        number("bias_effect", "m", "Most that such an error moves a station it was measured at"),
+    ],
+    "control_residuals": [
+        text("station", "Name"),
+        text("held", "Components that the control gives, of 'neu'"),
+        *(
+            number(f"misfit_{axis}", "m", "Control minus the free network fitted to sound control")
+            for axis in ("north", "east", "up")
+        ),
+        *(
+            number(f"residual_{axis}", "m", "Adjusted minus control")
+            for axis in ("north", "east", "up")
+        ),
+        text("status", "used, suspect (but used) or released (adjusted as a new station)"),
     ],
     # One row for each pair of stations that an observation joins. Without x, y, z the axes are
     # north, east, up.
