@@ -16,6 +16,7 @@ from schemas.tables.columns import (
 
 _CLUSTER = text("cluster", "Rows that share it are correlated; see cross_covariances")
 _GROUP = text("group", "Receiver or instrument, the unit of variance component estimation")
+_FRAME = text("frame", "Reference frame, where it is not the survey's own and is fitted to it")
 
 TABLES = {
     "stations": [
@@ -29,7 +30,7 @@ TABLES = {
         number("eta", "arcsec", "Deflection of the vertical in the prime vertical"),
         text("held", "Components that the files hold fixed: letters of 'neu' or of 'xyz'"),
         text("datum_point", "Components that the files put under inner constraints, of 'neu'"),
-        text("located_by", "file, or chain where the position was carried along baselines"),
+        text("located_by", "file, control, or chain where it was carried along baselines"),
         *SOURCE,
     ],
     "baselines": [
@@ -44,6 +45,8 @@ TABLES = {
         moment("start_time", "Start of the session"),
         moment("end_time", "End of the session"),
         *STATUS,
+        text("reduced_to", "marks or antennas, where the file says which the vector joins"),
+        _FRAME,
     ],
     "observed_positions": [
         text("station", "Name"),
@@ -55,6 +58,7 @@ TABLES = {
         _GROUP,
         moment("epoch", "Moment at which the position holds"),
         *STATUS,
+        _FRAME,
     ],
     "cross_covariances": [
         text("kind", "baseline or position"),
