@@ -1,0 +1,1 @@
+"""The Great Expectations suites that judge the gates' figures, a JSON file a gate."""
