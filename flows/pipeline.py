@@ -1,0 +1,169 @@
+"""The Prefect flow: ingest, gates, adjust, reproject, publish, with a task a step."""
+
+import logging
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
+from pydantic import BaseModel
+
+import flows.adjust
+import flows.gates
+import flows.ingest
+import flows.publish
+import flows.reproject
+from flows.archive import Archive, Release
+from flows.cli.summary import describe
+from flows.publish import Outcome
+from flows.service import artifacts
+from flows.service.fingerprint import fingerprint, survey_name
+from schemas.decision import Decision
+from schemas.errors import TransientError
+from schemas.survey import Survey
+
+progress = logging.getLogger("geoledger.progress")
+
+Status = Literal["published", "unchanged", "held", "refused"]
+RETRY_SECONDS = [1.0, 3.0, 9.0]
+
+
+@dataclass(frozen=True)
+class Result:
+    """How a run ended: `release` is the folder of its tables, `lines` a summary for people."""
+
+    survey: str
+    status: Status
+    release: str | None = None
+    number: int | None = None
+    lines: tuple[str, ...] = ()
+    failures: tuple[tuple[str, str], ...] = ()  # why it is held, in English and in Russian
+    suspects: tuple[tuple[str, str], ...] = ()  # the baselines most likely to blame
+
+
+class Renewal(BaseModel):
+    """Marks a run on the raw files of release `number` of `survey`, restored from the archive."""
+
+    survey: str
+    number: int
+    force: bool = False
+
+
+class ChangedError(TransientError):
+    """The survey's files changed under a run, so only a run from the start can succeed."""
+
+
+def _announce(step: Any, *_: Any) -> None:
+    progress.info(step.name)
+
+
+def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
+    error = state.data
+    return isinstance(error, TransientError) and not isinstance(error, ChangedError)
+
+
+# Prefect's cache would hash every table, and can answer for a changed file with its old content.
+step = partial(task, cache_policy=NO_CACHE, persist_result=False, on_running=[_announce])
+storage_step = partial(
+    step,
+    retries=len(RETRY_SECONDS),
+    retry_delay_seconds=RETRY_SECONDS,
+    retry_condition_fn=_is_transient,
+)
+
+
+@storage_step(name="ingest", task_run_name="ingest")
+def ingest(
+    path: Path, archive: Archive, decision: Decision | None, renewal: Renewal | None
+) -> tuple[Survey, Release | None]:
+    """The survey as read, and the release that these very files have made already, if any."""
+    survey = flows.ingest.ingest(path, renewal.survey if renewal else None)
+    return survey, None if renewal else flows.publish.unchanged(survey, archive, decision)
+
+
+@step(name="gates", task_run_name="gates")
+def gates(survey: Survey, decision: Decision | None) -> Survey:
+    survey = flows.gates.gates(survey, decision)
+    artifacts.show_gates(survey)
+    return survey
+
+
+@step(name="adjust", task_run_name="adjust")
+def adjust(survey: Survey) -> Survey:
+    survey = flows.adjust.adjust(survey)
+    artifacts.show_adjustment(survey)
+    return survey
+
+
+@step(name="reproject", task_run_name="reproject")
+def reproject(survey: Survey) -> Survey:
+    survey = flows.reproject.reproject(survey)
+    artifacts.show_network(survey)
+    return survey
+
+
+@storage_step(name="publish", task_run_name="publish")
+def publish(
+    survey: Survey,
+    archive: Archive,
+    decision: Decision | None,
+    renewal: Renewal | None,
+    source: tuple[Path, str],
+) -> Outcome:
+    path, as_read = source
+    if fingerprint(path) != as_read:
+        raise ChangedError(
+            f"{path.name} changed while it was being processed. "
+            "Run it again once the copy is complete."
+        )
+    if renewal is None:
+        return flows.publish.publish(survey, archive, decision)
+    # Old raw files must not bury a release that was made from newer ones meanwhile.
+    if (newest := archive.release(survey.id)).number != renewal.number:
+        return Outcome("unchanged", newest)
+    return flows.publish.publish(survey, archive, decision, renew=True, force=renewal.force)
+
+
+def _run_name() -> str:
+    given = flow_run.parameters
+    renewal = given.get("renewal")
+    return Renewal.model_validate(renewal).survey if renewal else survey_name(Path(given["path"]))
+
+
+@flow(name="survey", flow_run_name=_run_name, persist_result=False)
+def pipeline(
+    path: Path, archive: str, decision: Decision | None = None, renewal: Renewal | None = None
+) -> Result:
+    """Check, adjust, reproject and publish the survey in the folder or zip at `path`."""
+    store, source = Archive(archive), (path, fingerprint(path))
+
+    with flows.ingest.unpacked(path) as folder:
+        survey, standing = ingest(folder, store, decision, renewal)
+        if standing:
+            return _released(Outcome("unchanged", standing))
+        survey = gates(survey, decision)
+        if survey.summary["gates"]["held"]:
+            return _held(survey)
+        survey = adjust(survey)
+        survey = reproject(survey)
+        outcome = publish(survey, store, decision, renewal, source)
+
+    return _released(outcome, *describe(survey))
+
+
+def _released(outcome: Outcome, *lines: str) -> Result:
+    release = outcome.release
+    return Result(release.survey, outcome.status, release.location, release.number, lines)
+
+
+def _held(survey: Survey) -> Result:
+    artifacts.show_network(survey)
+    return Result(
+        survey.id,
+        "held",
+        failures=tuple(artifacts.failures(survey)),
+        suspects=tuple((start, end) for start, end in survey.summary["gates"]["suspects"]),
+    )

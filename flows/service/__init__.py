@@ -1,0 +1,1 @@
+"""Unattended running: the Prefect server, the inbox, holds, workers and notifications."""

@@ -1,0 +1,97 @@
+"""What a run shows in the Prefect UI: gate results, adjustment summary and network plot."""
+
+import base64
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+
+import pandas as pd
+from prefect import get_run_logger
+from prefect.artifacts import create_image_artifact, create_markdown_artifact
+
+from flows.cli.summary import describe
+from schemas.survey import Survey
+
+_MOST_FINDINGS = 50
+
+
+def plain(text: object) -> str:
+    """`text` on one line, escaped so that Markdown shows it as it is."""
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
+
+
+def table(heads: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """A Markdown table."""
+    lines = [heads, ["---"] * len(heads), *([plain(cell) for cell in row] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def failures(survey: Survey) -> list[tuple[str, str]]:
+    """The gravest findings, each in English and in Russian."""
+    grave = _grave(survey)
+    shown = grave.head(_MOST_FINDINGS)
+    lines = list(zip(shown["message"], shown["message_ru"], strict=True))
+    if more := len(grave) - len(shown):
+        lines.append((f"And {more} more.", f"И ещё {more}."))
+    return lines
+
+
+def _grave(survey: Survey) -> pd.DataFrame:
+    findings = survey["findings"]
+    return findings[findings["severity"] != "info"].sort_values("severity", kind="stable")
+
+
+def _optional(show: Callable[[Survey], None]) -> Callable[[Survey], None]:
+    """An illustration that fails is logged; it is no reason to lose a survey's run."""
+
+    @wraps(show)
+    def attempt(survey: Survey) -> None:
+        try:
+            show(survey)
+        except Exception:
+            get_run_logger().warning("An artifact could not be made", exc_info=True)
+
+    return attempt
+
+
+@_optional
+def show_gates(survey: Survey) -> None:
+    summary = survey.summary["gates"]
+    verdict = "held" if summary["held"] else "passed" if summary["passed"] else "some checks failed"
+    checks = [(c["gate"], c["check"], c["tested"], c["failed"]) for c in summary["checks"]]
+    language = survey.settings.language == "ru"
+    parts = [
+        f"### {plain(survey.id)}: {verdict}",
+        table(["Gate", "Check", "Tested", "Failed"], checks),
+        "\n".join(f"- {plain(texts[language])}" for texts in failures(survey)),
+    ]
+    create_markdown_artifact("\n\n".join(parts), key="gates", description="Gate results")
+
+
+@_optional
+def show_adjustment(survey: Survey) -> None:
+    figures = {
+        "Stations": "stations",
+        "Baselines": "baselines",
+        "Degrees of freedom": "degrees_of_freedom",
+        "Chi-squared": "chi_squared",
+        "Sigma0": "sigma0",
+    }
+    values = [survey.summary.get(key) for key in figures.values()]
+    row = ["-" if v is None else f"{v:.3f}" if isinstance(v, float) else v for v in values]
+    parts = [
+        f"### {plain(survey.id)}",
+        table(list(figures), [row]),
+        "\n".join(f"- {plain(line)}" for line in describe(survey)),
+    ]
+    create_markdown_artifact("\n\n".join(parts), key="adjustment", description="Adjustment summary")
+
+
+@_optional
+def show_network(survey: Survey) -> None:
+    from flows.publish.report import network_png
+
+    image = base64.b64encode(network_png(survey)).decode()
+    create_image_artifact(
+        f"data:image/png;base64,{image}", key="network", description="Network plot"
+    )

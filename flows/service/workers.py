@@ -1,0 +1,170 @@
+"""Where the service's flow runs execute: in a warm process, a thread, or on Dask.
+
+Prefect's own runner starts a process for each run, and importing the libraries takes several times
+as long as a small survey. These workers import them once and take run after run.
+"""
+
+import contextvars
+import multiprocessing
+import os
+import signal
+import threading
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING, Any
+from uuid import UUID
+
+import psutil
+
+from flows.service.server import Server, attached
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# A worker that a large survey has left bigger than this is replaced, to give the memory back.
+_MOST_IDLE_BYTES = 2 * 2**30
+
+
+def execute(flow_name: str, run_id: UUID) -> None:
+    """Carry out a Pending flow run in this thread. Its outcome goes to the server."""
+    from prefect import get_client
+    from prefect.exceptions import Abort, Pause
+    from prefect.flow_engine import run_flow
+
+    from flows.service import sweeps, uploads
+
+    flows: dict[str, Any] = {f.name: f for f in (uploads.upload, sweeps.sweep, sweeps.verify)}
+    with get_client(sync_client=True) as client:
+        run = client.read_flow_run(run_id)
+    with suppress(Abort, Pause):
+        run_flow(flows[flow_name], flow_run=run, return_type="state")
+
+
+class Worker(ABC):
+    """Takes one run at a time."""
+
+    @abstractmethod
+    def is_idle(self) -> bool:
+        """Whether it has finished its run, or died of it, and can take another."""
+
+    @abstractmethod
+    def start(self, flow_name: str, run_id: UUID) -> None: ...
+
+    @abstractmethod
+    def interrupt(self) -> None:
+        """Stop its run at once, where that is possible."""
+
+    def close(self) -> None:
+        self.interrupt()
+
+
+class ThreadWorker(Worker):
+    """For sweeps and verification, which are light and must not queue behind surveys."""
+
+    thread: threading.Thread | None = None
+
+    def is_idle(self) -> bool:
+        return self.thread is None or not self.thread.is_alive()
+
+    def start(self, flow_name: str, run_id: UUID) -> None:
+        def work() -> None:
+            with suppress(Exception):  # The runner finds the run unfinished, and says so.
+                execute(flow_name, run_id)
+
+        context = contextvars.copy_context()
+        self.thread = threading.Thread(target=context.run, args=(work,), daemon=True)
+        self.thread.start()
+
+    def interrupt(self) -> None:
+        """A thread cannot be stopped; it ends with the process, and has nothing half written."""
+
+
+class ProcessWorker(Worker):
+    """For surveys: one that exhausts the memory takes only this process with it."""
+
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        self._spawn()
+
+    def is_idle(self) -> bool:
+        try:
+            if self.pipe.poll():
+                self.pipe.recv()
+                self.busy = False
+            if self.process.is_alive():
+                return not self.busy
+        except (EOFError, OSError):
+            pass
+        self.close()
+        self._spawn()
+        return True
+
+    def start(self, flow_name: str, run_id: UUID) -> None:
+        self.busy = True
+        with suppress(OSError):  # `is_idle` finds it dead.
+            self.pipe.send((flow_name, run_id))
+
+    def interrupt(self) -> None:
+        self.process.kill()
+        self.process.join()
+
+    def close(self) -> None:
+        self.pipe.close()
+        # An idle worker may have the events of its last run still to send.
+        self.process.join(0 if self.busy else 3)
+        self.interrupt()
+
+    def _spawn(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_work, args=(self.server, theirs), daemon=True)
+        self.process.start()
+        theirs.close()
+        self.busy = False
+
+
+def _work(server: Server, pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the service to deal with.
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    from flows.gates import warm_up
+
+    with attached(server), suppress(EOFError, BrokenPipeError):
+        warm_up()
+        while True:
+            order = pipe.recv()
+            with suppress(Exception):
+                execute(*order)
+            if psutil.Process().memory_info().rss > _MOST_IDLE_BYTES:
+                break
+            pipe.send(None)
+    os._exit(0)
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+class DaskWorker(Worker):
+    """One place on a Dask cluster."""
+
+    def __init__(self, server: Server, client: "Client") -> None:
+        self.server, self.client = server, client
+        self.future: Any = None
+
+    def is_idle(self) -> bool:
+        return self.future is None or bool(self.future.done())
+
+    def start(self, flow_name: str, run_id: UUID) -> None:
+        self.future = self.client.submit(_execute_on, self.server, flow_name, run_id, pure=False)
+
+    def interrupt(self) -> None:
+        if self.future is not None:
+            self.future.cancel()
+
+
+def _execute_on(server: Server, flow_name: str, run_id: UUID) -> None:
+    with attached(server):
+        execute(flow_name, run_id)
