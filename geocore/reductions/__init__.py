@@ -1,1 +1,1 @@
-"""reductions"""
+"""Reductions of what was measured to the marks and to the ellipsoid."""

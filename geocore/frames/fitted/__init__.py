@@ -1,0 +1,1 @@
+"""Transformations fitted to points that are known in two systems."""

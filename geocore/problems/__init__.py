@@ -1,0 +1,1 @@
+"""The geodetic problems, on arrays, each with the Jacobian that carries a covariance."""
