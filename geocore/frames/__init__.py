@@ -1,1 +1,1 @@
-"""frames"""
+"""Ellipsoids, datums, projections, local keys and the conversions between them."""

@@ -1,6 +1,6 @@
 """Tables that reprojection makes."""
 
-from schemas.tables.columns import ENDS, number, text
+from schemas.tables.columns import ENDS, flag, number, text
 
 TABLES = {
     "coordinates": [
@@ -20,6 +20,13 @@ TABLES = {
         number("ellipse_minor", "m", "Semi-axis of the standard error ellipse"),
         number("ellipse_bearing", "deg", "Of the major axis, clockwise from the system's north"),
         *(number(axis, "m", f"Geocentric {axis.upper()}, in an -xyz system") for axis in "xyz"),
+    ],
+    "quasigeoid": [
+        text("station", "Name"),
+        number("height_anomaly", "m", "Quasigeoid above the ellipsoid of the baselines' frame"),
+        number("sigma", "m", "Standard deviation of the anomaly"),
+        flag("benchmark", "Whether the station's given normal height shaped the quasigeoid"),
+        number("leave_one_out", "m", "Anomaly from the other benchmarks minus the station's own"),
     ],
     "lines": [
         *ENDS,

@@ -1,0 +1,1 @@
+"""From ellipsoidal to normal heights."""
