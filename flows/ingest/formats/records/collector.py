@@ -12,6 +12,7 @@ import pandas as pd
 
 from flows.ingest.reading import Reading, Source
 from geocore.arrays import FloatArray, IntArray, pack_covariance, unpack_covariance
+from geocore.frames.ellipsoid import WGS84
 from schemas.findings import Finding, FindingKind
 from schemas.tables import frame
 from schemas.tables.columns import COVARIANCE, CROSS_COVARIANCE, VECTOR, XYZ
@@ -192,6 +193,7 @@ class Collector:
         self.observation_terms = Terms()
         self.findings: list[Finding] = []
         self._unused: dict[tuple[str, str], list[int]] = {}
+        self._geodetic: list[tuple[str, int, Sequence[float]]] = []
         self._placed: set[tuple[Any, ...]] = set()
 
     def place(self, name: str, line: int, xyz: Sequence[float]) -> None:
@@ -200,6 +202,10 @@ class Collector:
         if (name, x, y, z) not in self._placed:
             self._placed.add((name, x, y, z))
             self.stations.append(Station(name, line, x, y, z))
+
+    def place_geodetic(self, name: str, line: int, place: Sequence[float]) -> None:
+        """States a preliminary position as WGS 84 latitude, longitude and ellipsoidal height."""
+        self._geodetic.append((name, line, place))
 
     def skip(self, what: str, line: int, severity: str = "warning") -> None:
         """Counts a record that is not used; a kind of record makes one finding."""
@@ -222,6 +228,10 @@ class Collector:
         """The tables and findings, with the other `facts` of a `Reading`."""
         tables: dict[str, pd.DataFrame] = {}
         cross = []
+        if self._geodetic:
+            names, lines, places = zip(*self._geodetic, strict=True)
+            for station in zip(names, lines, WGS84.to_geocentric(places).tolist(), strict=True):
+                self.place(*station)
         if self.stations:
             tables["stations"] = frame("stations", _columns(self.stations))
         for name, kind, axes, triples in [
