@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Collection
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,13 @@ def first_lines(source: Source) -> list[tuple[int, str]]:
     lines = source.head.split("\n", 10 * FIRST_LINES)[: 10 * FIRST_LINES]
     rows = [(number, line) for number, line in enumerate(lines, 1) if not _NOT_A_ROW.match(line)]
     return [(number, line) for number, line in rows[:FIRST_LINES] if len(line) < 5000]
+
+
+def first_comments(source: Source) -> list[tuple[int, str]]:
+    """The numbered comments above the first row, without their sign: one may be the header."""
+    lines = source.head.split("\n", FIRST_LINES)[:FIRST_LINES]
+    above = takewhile(lambda pair: _NOT_A_ROW.match(pair[1]), enumerate(lines, 1))
+    return [(number, line.lstrip("#/ ")) for number, line in above if line.startswith(("#", "/"))]
 
 
 def split(line: str, separator: str) -> list[str]:

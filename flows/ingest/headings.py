@@ -64,7 +64,6 @@ def _readings(heading: str) -> list[tuple[str, Unit | None]]:
         unit = next(units, None)
         remark = re.split(r"[,)\]]", match[2])[0]
         found += [(fold(match[1] + remark), unit), (fold(match[1]), unit)]
-        found += [(fold(word), unit) for word in match[1].split()[-1:] if len(word) == 1]
     elif (match := re.fullmatch(r"(.+?)[\s_/]+([^\s_]+)", heading, re.DOTALL)) and (
         unit := unit_of(match[2])
     ):

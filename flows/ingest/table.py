@@ -1,7 +1,7 @@
-"""Tables of text: finding the header, and columns as names, lengths and angles."""
+"""Tables of text: columns as names, lengths and angles."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,17 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.ingest.cells import (
-    BLANKS,
     COMMA_BLANK,
-    SEPARATORS,
-    WIDE,
     Cells,
     first_lines,
     read_cells,
     split,
     without_trailing,
 )
-from flows.ingest.headings import Columns, Headings, Match, Unit, fold, unit_of
+from flows.ingest.header import Header
+from flows.ingest.header import find_header as find_header
+from flows.ingest.headings import Unit, fold
 from flows.ingest.numbers import Strings, matches, parse_numbers
 from flows.ingest.reading import RESTORE, Source
 from geocore.arrays import BoolArray, FloatArray
@@ -40,99 +39,15 @@ MAY_BE_CUT_OFF = FindingKind(
     "Compare the last line with the original.",
     "Сверьте последнюю строку с оригиналом.",
 )
+TOTALS = FindingKind(
+    "ingest",
+    "totals_row",
+    "info",
+    "Line {source_line} of {source_file} is a row of totals and was not read.",
+    "Строка {source_line} файла {source_file} — итоговая, она не прочитана.",
+)
 _NO_VALUE = r"^([-–—]+|(?i:n/?a|nan|null|none|нет))$"
-_TOTALS = {fold(word) for word in ("total", "totals", "sum", "итого", "всего", "сумма")}
-
-
-@dataclass
-class Header:
-    """Where a table's rows start, and the place and unit of each of its known columns."""
-
-    separator: str
-    line: int
-    first_row: int
-    headings: list[str]
-    places: dict[str, int]
-    units: dict[str, Unit] = field(default_factory=dict)
-    # Places of further columns whose heading names a column already found, and as surely.
-    twins: dict[str, int] = field(default_factory=dict)
-
-
-def find_header(
-    source: Source, columns: Columns, enough: Callable[[set[str]], bool]
-) -> Header | None:
-    """The first row near the top of the file whose known columns are `enough`."""
-    headings = Headings(columns)
-    lines = first_lines(source)
-    for at, (number, line) in enumerate(lines):
-        if len(re.findall(r"\d[.,]\d\d", line)) > 1:
-            continue
-        below = lines[at + 1] if at + 1 < len(lines) else None
-        found = []
-        for separator in SEPARATORS:
-            if separator == COMMA_BLANK or (separator != BLANKS and separator not in line):
-                continue
-            cells = split(line, separator)
-            if separator == BLANKS:
-                cells = headings.join_words(cells[:100])
-            header = _header(headings, cells, separator, number)
-            if header.places and below:
-                header = _with_second_row(headings, header, *below)
-            if enough(set(header.places)):
-                found.append(header)
-        if found:
-            # "X, м  Y, м" has commas too, but they do not divide the rows below it alike.
-            rows = [line for _, line in lines[at + 1 : at + 6]]
-            return max(found, key=lambda each: (len(each.places), _agreement(each, rows)))
-    return None
-
-
-def _header(headings: Headings, cells: list[str], separator: str, line: int) -> Header:
-    header = Header(separator, line, line + 1, cells, {})
-    best: dict[str, Match] = {}
-    for place, cell in enumerate(cells):
-        if not (match := headings.match(cell)):
-            continue
-        earlier = best.get(match.column)
-        if earlier is None or match.rank < earlier.rank:
-            best[match.column] = match
-            header.places[match.column] = place
-            header.twins.pop(match.column, None)
-        elif match.rank == earlier.rank:
-            header.twins[match.column] = place
-    header.units = {column: match.unit for column, match in best.items() if match.unit}
-    return header
-
-
-def _with_second_row(headings: Headings, header: Header, number: int, line: str) -> Header:
-    """The header with the row below it, where that holds units or the rest of the headings."""
-    cells = split(line, header.separator)
-    if header.separator in (WIDE, BLANKS):
-        if all(map(unit_of, cells)):
-            # With no cell under the name, units line up from the right.
-            cells = [""] * (len(header.headings) - len(cells)) + cells
-        else:
-            return header
-    units = [unit_of(cell) for cell in cells]
-    if re.search(r"\d[.,]\d|\d{3}", line) or not any(cells):
-        return header
-    if any(units) and not any(headings.match(cell) for cell in cells if not unit_of(cell)):
-        for column, place in header.places.items():
-            if place < len(units) and (unit := units[place]):
-                header.units[column] = unit
-        header.first_row = number + 1
-        return header
-    # Merged cells: "Координаты, м" above "X" and "Y".
-    above = header.headings + [""] * (len(cells) - len(header.headings))
-    cells += [""] * (len(above) - len(cells))
-    merged = [low or high for high, low in zip(above, cells, strict=True)]
-    both = _header(headings, merged, header.separator, number)
-    return both if len(both.places) > len(header.places) else header
-
-
-def _agreement(header: Header, rows: list[str]) -> int:
-    width = len(without_trailing(header.headings))
-    return sum(len(without_trailing(split(row, header.separator))) == width for row in rows)
+_TOTALS = {fold(word) for word in ("total", "totals", "итого", "всего")}
 
 
 def read_table(source: Source, header: Header, numeric: Collection[str] = ()) -> "Table":
@@ -319,9 +234,10 @@ class Table:
         """Leaves out a last row that a spreadsheet's sums fill."""
         last = [column[-1].as_py() for column in self.cells.columns] if len(self) else []
         first = next((cell for cell in last if cell is not None), None)
-        if isinstance(first, str) and fold(first) in _TOTALS and not first.isupper():
+        if isinstance(first, str) and fold(first) in _TOTALS:
             columns, lines, widths = self.cells
             self.cells = Cells([column[:-1] for column in columns], lines[:-1], widths[:-1])
+            self.findings.append(TOTALS(source_file=self.source.name, source_line=int(lines[-1])))
 
     def check_end(self, numeric: Collection[str]) -> None:
         """Refuses a file that stops within its last row, as far as the rows above can tell."""
