@@ -28,5 +28,5 @@ class Adjustment(Section):
     added_ppm: float = Field(default=0.0, ge=0)
     variance_components: Literal["helmert", "likelihood", "additive"] | None = None
 
-    refraction: float = Field(default=0.0, ge=-5, le=5)
+    refraction: float | None = Field(default=None, ge=-5, le=5)
     max_iterations: int = Field(default=25, ge=1, le=1000)

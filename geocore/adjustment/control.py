@@ -1,0 +1,164 @@
+"""Testing control against the free network, before it is allowed to bend it.
+
+Control is nearly always worse than the measurements, so that alone condemns no station. One is
+suspect when it disagrees with the others by more than they do among themselves (Rosner's 1983
+sequential test, which one bad station cannot blind to another), and by more than the network
+could have mismeasured it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtri, fdtri
+
+from geocore.adjustment.datum import Holds
+from geocore.adjustment.iteration import Adjusted
+from geocore.arrays import BoolArray, FloatArray, IntArray
+
+# Metres, in plan and in height: what control that states no sigmas is first supposed to be worth.
+USUAL_SIGMA = np.array([0.02, 0.02, 0.04])
+
+_SIGNIFICANCE = 0.01
+# A few stations can agree by luck, so the supposed sigma counts as this many degrees of freedom.
+_TRUST_USUAL, _TRUST_STATED = 2, 10
+# Metres: no mark is found again better than this.
+_MARK = 0.005
+# Scale and rotation that an older system may have, allowed for where too few stations show it.
+_OLD_SYSTEM = 20e-6
+_PATIENCE = 10
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """By control station: the `misfit` (k, 3), north, east and up, and what is `suspect` (k, 3).
+
+    A misfit is control minus network, once the network is fitted to the sound control. It is
+    NaN where the control gives nothing to test. `allowance` (k, 3) is how much of it an
+    unmodelled scale or rotation could explain.
+    """
+
+    misfit: FloatArray
+    suspect: BoolArray
+    allowance: FloatArray
+
+
+def examine(
+    free: Adjusted, control: Holds, sigma: FloatArray, oriented: bool, same_frame: bool
+) -> Verdict:
+    """Tests `control`, of `sigma` (k, 3) or NaN, against the minimal adjustment `free`.
+
+    `oriented` is whether the network has a scale and bearing of its own, and `same_frame`
+    whether the control is meant to share them.
+    """
+    earth, points = free.network.earth, free.xyz[control.stations]
+    axes = np.array(earth.horizon_at(points))
+    middle = earth.horizon_at(points.mean(axis=0))
+    difference = control.xyz - points
+    difference -= np.median(difference, axis=0)
+    rise = np.einsum("ki,ki->k", axes[:, 2], difference)
+    # North + i east: a similarity in plan is then a straight line in complex numbers.
+    plane = middle[0] + 1j * middle[1]
+    place = (points - points.mean(axis=0)) @ plane
+    slide = (difference - rise[:, None] * axes[:, 2]) @ plane
+    ones = np.ones(len(points))
+
+    misfit, allowance = np.full(points.shape, np.nan), np.zeros(points.shape)
+    suspect = np.zeros(points.shape, bool)
+    for components, observed, design, along in (
+        ([0, 1], slide, np.column_stack([ones, place]), np.tile(plane, (len(points), 1))),
+        ([2], rise, np.column_stack([ones, place.real, place.imag]), axes[:, 2]),
+    ):
+        rows = np.flatnonzero(control.held[:, components].all(axis=1) & ~control.geocentric)
+        if not len(rows):
+            continue
+        in_plan = len(components) == 2
+        level_only = not in_plan and earth.ellipsoid is None
+        few = len(rows) < design.shape[1] + 2 and (oriented or not in_plan)
+        slack = np.zeros(len(rows))
+        if few and not (level_only or same_frame):
+            centre = np.median(place[rows].real) + 1j * np.median(place[rows].imag)
+            slack = _OLD_SYSTEM * np.abs(place[rows] - centre)
+        line = _Line(
+            design[rows, : 1 if few or level_only else None],
+            observed[rows],
+            sigma[np.ix_(rows, components)].max(axis=1),
+            float(USUAL_SIGMA[components[0]]),
+        )
+        sound = np.ones(len(rows), bool)
+        doubted = line.outliers()
+        sound[doubted] = False
+        limits = [
+            line.noise(row, sound, free, control.stations[rows], along[rows]) for row in doubted
+        ]
+        sound[doubted] = np.abs(line.misfit(sound)[doubted]) <= limits + slack[doubted]
+        left = line.misfit(sound)
+        vector = (left[:, None] * along[rows].conj()).real
+        found = np.einsum("kij,kj->ki", axes[rows], vector)[:, components]
+        misfit[np.ix_(rows, components)] = found
+        suspect[np.ix_(rows, components)] = ~sound[:, None]
+        allowance[np.ix_(rows, components)] = slack[:, None]
+    return Verdict(misfit, suspect, allowance)
+
+
+class _Line:
+    """A weighted regression of misfits, complex in plan and real in height."""
+
+    def __init__(self, design: NDArray, observed: NDArray, sigma: FloatArray, usual: float) -> None:
+        self.design, self.observed = design, observed
+        self.dimension = 2 if np.iscomplexobj(observed) else 1
+        self.stated = np.maximum(np.nan_to_num(sigma), _MARK)
+        self.sigma = np.where(np.isnan(sigma), usual, self.stated)
+        self.trust = _TRUST_USUAL if np.isnan(sigma).any() else _TRUST_STATED
+
+    def _gain(self, sound: BoolArray) -> NDArray:
+        """The parameters (p, k) by the misfits of the `sound` stations."""
+        weight = sound / self.sigma
+        return np.linalg.pinv(self.design * weight[:, None], rcond=1e-10) * weight
+
+    def misfit(self, sound: BoolArray) -> NDArray:
+        return self.observed - self.design @ (self._gain(sound) @ self.observed)
+
+    def outliers(self) -> IntArray:
+        """The stations that stand out from the rest, the worst first."""
+        count, parameters = self.design.shape
+        sound = np.ones(count, bool)
+        worst: list[int] = []
+        found = 0
+        while len(worst) < min(count // 3, found + _PATIENCE):
+            left = count - len(worst)
+            if left < parameters + 2:
+                break
+            gain = self._gain(sound)
+            squares = (
+                np.abs((self.observed - self.design @ (gain @ self.observed)) / self.sigma) ** 2
+            )
+            share = 1 - np.einsum("kp,pk->k", self.design, gain).real
+            drop = np.where(sound & (share > 1e-6), squares / np.maximum(share, 1e-6), 0.0)
+            worst.append(int(np.argmax(drop)))
+            freedom = self.dimension * (left - 1 - parameters) + self.trust
+            scatter = (max(squares[sound].sum() - drop.max(), 0.0) + self.trust) / freedom
+            limit = fdtri(self.dimension, freedom, 1 - _SIGNIFICANCE / left)
+            if drop.max() / self.dimension > limit * scatter:
+                found = len(worst)
+            sound[worst[-1]] = False
+        return np.array(worst[:found], dtype=np.int64)
+
+    def noise(
+        self, row: int, sound: BoolArray, free: Adjusted, stations: IntArray, along: NDArray
+    ) -> float:
+        """The largest misfit at `row` that errors of measurement and stated sigmas explain."""
+        weights = -self.design[row] @ self._gain(sound)
+        weights[row] += 1
+        solution = free.solution
+        load = np.zeros((len(solution.corrections), 3, self.dimension))
+        functional = weights[:, None] * along
+        load[stations] = np.stack([functional.real, functional.imag][: self.dimension], axis=-1)
+        response = solution.apply_inverse(load)
+        covariance = np.einsum("kir,kis->rs", load[stations], response[stations])
+        factor = solution.variance_factor
+        if solution.degrees_of_freedom < _TRUST_STATED:
+            factor = max(factor, 1.0)
+        variance = factor * np.linalg.eigvalsh(covariance)[-1]
+        variance += np.sum(np.abs(weights * self.stated) ** 2)
+        return float(np.sqrt(variance * chdtri(self.dimension, _SIGNIFICANCE / len(stations))))

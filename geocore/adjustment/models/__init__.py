@@ -1,0 +1,1 @@
+"""What each kind of observation measures, and how that changes with the coordinates."""
