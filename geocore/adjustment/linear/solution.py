@@ -46,6 +46,8 @@ def solve(
     if progress:
         progress("ordering", 0.0)
     structure = analyse(len(free), cliques, structure)
+    if progress:
+        progress("ordering", 1.0)
     return Solution(equations, free, axes, inner, structure, progress)
 
 

@@ -58,11 +58,13 @@ def sweep(
         return done_by[task.stop] - done_by[task.start]
 
     done = 0.0
+    if progress:
+        progress(stage, done)
     with serial_blas(), ThreadPoolExecutor(_cores()) as pool:
         for wave in waves if upward else reversed(waves):
             for cost in pool.map(run, wave) if len(wave) > 1 else map(run, wave):
                 done += cost
-                if progress and total:
+                if progress:
                     progress(stage, min(round(done / total, 6), 1.0))
 
 
@@ -105,7 +107,7 @@ def memory_available() -> int:
         limit = int((_CONTAINER / "memory.max").read_text())
     except (OSError, ValueError):
         return available
-    return min(available, limit - psutil.Process().memory_info().rss)
+    return min(available, max(limit - psutil.Process().memory_info().rss, 0))
 
 
 def require_memory(structure: Structure) -> None:
