@@ -28,19 +28,27 @@ def from_grid(
 ) -> FloatArray | None:
     """The height axis of the rotation that best lays the vectors on the grid coordinates.
 
-    Neither the order nor the unit of the coordinates matters. The answer may point down.
+    The coordinates may be in any unit, and either north or east may come first.
     """
     rows = [row for row, (start, end) in enumerate(ends) if start in places and end in places]
-    grid = np.array([np.subtract(places[ends[row][1]], places[ends[row][0]]) for row in rows])
     if len(rows) < 2:
         return None
+    # Heights follow the Earth's curve, which falls away from the middle of the network.
+    middle = np.mean([places[name] for row in rows for name in ends[row]], axis=0)
+    points = np.array([[places[name] for name in ends[row]] for row in rows]) - middle
+    points[..., 2] -= np.sum(points[..., :2] ** 2, axis=2) / (2 * WGS84.a)
+    grid = points[:, 1] - points[:, 0]
     left, strengths, right = np.linalg.svd(grid.T @ vectors[rows])
-    rotation = left @ right
-    turned = vectors[rows] @ rotation.T
     # Along one straight line the rotation about it is free.
     if strengths[1] <= 1e-4 * strengths[0]:
         return None
-    misfit = grid - turned * strengths.sum() / np.sum(turned**2)
+    # Flat ground fits its mirror image as well. North, the axis with more Z in it, tells which
+    # it is: north, east, up is left-handed.
+    rotation = left @ right
+    if (np.linalg.det(rotation) < 0) != (abs(rotation[0, 2]) > abs(rotation[1, 2])):
+        rotation = (left * [1, 1, -1]) @ right
+    turned = vectors[rows] @ rotation.T
+    misfit = grid - turned * np.sum(grid * turned) / np.sum(turned**2)
     return rotation[2] if np.linalg.norm(misfit) < 0.05 * np.linalg.norm(grid) else None
 
 
