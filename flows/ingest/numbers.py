@@ -1,6 +1,7 @@
 """Whole columns of numbers, by the rules of `schemas.numbers`."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +19,7 @@ from schemas.numbers import (
     parse_number,
 )
 
-Strings = pa.Array | pa.ChunkedArray
+Strings: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def strings(texts: Sequence[str | None] | Strings) -> Strings:
@@ -47,7 +48,7 @@ def parse_numbers(texts: Sequence[str | None] | Strings) -> FloatArray:
 
 
 def _floats(texts: Strings) -> FloatArray:
-    return np.array(texts.cast(pa.float64()), dtype=np.float64)
+    return np.asarray(texts.cast(pa.float64()), dtype=np.float64).copy()
 
 
 def _respelled(given: Strings) -> FloatArray:
