@@ -1,0 +1,1 @@
+"""Maps and charts, drawn once and written as SVG for the page or as PNG."""

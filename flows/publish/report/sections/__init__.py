@@ -1,0 +1,1 @@
+"""The parts of the adjustment report, each a function from a survey to a section."""
