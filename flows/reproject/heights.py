@@ -1,20 +1,17 @@
 """Normal heights of the stations, from benchmarks, a geoid grid, or both (section 6.3)."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flows.reproject.geoid import geoid_heights
+from flows.geoid import geoid_model
 from geocore.arrays import FloatArray
 from geocore.frames.system import System
 from geocore.heights.quasigeoid import BARE_SLOPE, MODELLED_SLOPE, blunders, interpolate
-from schemas.errors import SurveyError
 from schemas.findings import Finding, FindingKind
 from schemas.survey import Survey, index_of
-from schemas.systems import conversion, resolve_system
 from schemas.tables import frame
 
 # A geoid model and a levelling datum agree better than this, in metres.
@@ -25,9 +22,9 @@ BAD_BENCHMARK = FindingKind(
     "benchmark_disagrees",
     "error",
     "The normal height of {from_station} differs by {value:+.3f} m from what the other benchmarks "
-    "give, over the limit of {limit:.3f} m. It is left out, and computed like the other stations'.",
+    "give, over the limit of {limit:.3f} m. It takes no part in the quasigeoid.",
     "Нормальная высота пункта {from_station} отличается на {value:+.3f} м от полученной по "
-    "остальным реперам при допуске {limit:.3f} м. Она исключена и вычислена, как для определяемых.",
+    "остальным реперам при допуске {limit:.3f} м. В построении квазигеоида она не участвует.",
     "Check the height against the catalogue, and the antenna height at that station.",
     "Сверьте высоту с каталогом и проверьте высоту антенны на этом пункте.",
 )
@@ -84,7 +81,7 @@ def normal_heights(survey: Survey, source: System, xyz: FloatArray) -> NormalHei
     positions, settings = survey["positions"], survey.settings.heights
     geodetic = source.to_geodetic(xyz)
     variance = np.nan_to_num(positions["sigma_up"].to_numpy(float)) ** 2
-    model, method = _model(survey, source, xyz, geodetic)
+    model, method = geoid_model(survey, positions["station"], xyz)
     control = survey["control"]
     rows = index_of(control["station"], positions["station"])
     usable = (rows >= 0) & control["normal_height"].notna().to_numpy() & settings.benchmarks
@@ -131,35 +128,3 @@ def normal_heights(survey: Survey, source: System, xyz: FloatArray) -> NormalHei
     return NormalHeights(
         height, total, record, {"quasigeoid": frame("quasigeoid", table)}, findings
     )
-
-
-def _model(
-    survey: Survey, source: System, xyz: FloatArray, geodetic: FloatArray
-) -> tuple[FloatArray, str | None]:
-    """The geoid above the frame's ellipsoid by the grid, else by the files, else nought."""
-    settings, names = survey.settings, survey["positions"]["station"]
-    if settings.heights.geoid is None:
-        stations = survey["stations"]
-        rows = index_of(names, stations["station"])
-        stated = np.append(stations["geoid_height"].to_numpy(float), np.nan)[rows]
-        known = np.isfinite(stated)
-        if not known.any():
-            return np.zeros(len(xyz)), None
-        if not known.all():
-            stated[~known] = interpolate(xyz[known], stated[known], xyz[~known]).value
-        return stated, "files"
-    datum = resolve_system(settings.heights.datum, settings, survey.folder).datum
-    over = conversion(source, System("geoid", datum, "geodetic"), settings, survey.folder).apply(
-        xyz
-    )
-    grid = settings.heights.geoid
-    heights = geoid_heights((survey.folder or Path()) / grid, over, grid)
-    if (off := np.isnan(heights)).any():
-        row = int(off.argmax())
-        raise SurveyError(
-            f"the geoid grid does not cover {names.iloc[row]}, at latitude {over[row, 0]:.4f} and "
-            f"longitude {over[row, 1]:.4f} (stations off the grid: {off.sum()})",
-            "Give a grid that covers the whole survey.",
-            grid,
-        )
-    return heights + geodetic[:, 2] - over[:, 2], "grid"

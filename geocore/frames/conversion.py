@@ -12,17 +12,10 @@ from geocore.errors import GeodesyError
 from geocore.frames.datums import DEFAULT_PARAMETERS, Shift, combined_accuracy, route
 from geocore.frames.pipeline import pipeline_steps
 from geocore.frames.projection import OutsideError
-from geocore.frames.system import System, derivatives
+from geocore.frames.system import System, compose, derivatives
 
 # Points are worked in blocks whose intermediate arrays stay in the processor's cache.
 _BLOCK = 8192
-
-
-def invert(matrices: FloatArray) -> FloatArray:
-    """Inverses of well-conditioned matrices (n, 3, 3), by cofactors: LAPACK is slow on so many."""
-    first, second, third = matrices[:, 0], matrices[:, 1], matrices[:, 2]
-    columns = [np.cross(second, third), np.cross(third, first), np.cross(first, second)]
-    return np.stack(columns, axis=-1) / np.einsum("ij,ij->i", first, columns[0])[:, None, None]
 
 
 def _blockwise(work: Callable[[slice], Sequence[FloatArray]], rows: int) -> list[FloatArray]:
@@ -119,8 +112,8 @@ class Conversion:
 
         def work(block: slice) -> tuple[FloatArray, FloatArray]:
             converted, jacobian = self._convert(points[block], True)
-            transposed = np.ascontiguousarray(jacobian.transpose(0, 2, 1))
-            return converted, jacobian @ covariance[block] @ transposed
+            half = compose(jacobian, np.asfortranarray(covariance[block]))
+            return converted, compose(half, jacobian.transpose(0, 2, 1))
 
         result = _blockwise(work, len(points))
         return result[0], result[1]
@@ -162,28 +155,10 @@ class Conversion:
         converted = end if target.kind == "geocentric" else target.from_geodetic(end)
         if not jacobians:
             return [converted]
-        jacobian = (target.jacobian(end, converted).reshape(-1, 3) @ matrix).reshape(-1, 3, 3)
-        if source.kind == "geodetic":
-            jacobian = jacobian @ np.ascontiguousarray(source.jacobian(start).transpose(0, 2, 1))
-        elif source.kind == "plane":
-            # A point may be written in a zone that is not its own, and is measured in that one.
-            jacobian = jacobian @ invert(self._source_jacobian(start, points))
+        jacobian = np.einsum("nij,jk->nik", target.jacobian(end, converted), matrix, order="F")
+        if source.kind != "geocentric":
+            jacobian = compose(jacobian, source.inverse_jacobian(start, points))
         return [converted, jacobian]
-
-    def _source_jacobian(self, geodetic: FloatArray, points: FloatArray) -> FloatArray:
-        source, key = self.source, self.source.zoned_key
-        if key is None or key.zone is not None:
-            return source.jacobian(geodetic)
-        plane = points[:, :2]
-        for layer in reversed(source.corrections):
-            plane = layer.inverse(plane)
-        zones = key.prefix(plane[:, 1])
-        jacobian = source.jacobian(geodetic)
-        strays = zones != key.zone_at(geodetic[:, 1])
-        for zone in np.unique(zones[strays]):
-            rows = strays & (zones == zone)
-            jacobian[rows] = source.in_zone(int(zone)).jacobian(geodetic[rows])
-        return jacobian
 
     def _across_plane(self, points: FloatArray) -> list[FloatArray]:
         plane = points[:, :2]

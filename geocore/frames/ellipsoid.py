@@ -40,7 +40,8 @@ class Ellipsoid:
 
     def meridian_radius(self, latitude: ArrayLike) -> FloatArray:
         """Radius of curvature M, in metres."""
-        return self.prime_vertical_radius(latitude) ** 3 * (1 - self.e2) / self.a**2
+        radius = self.prime_vertical_radius(latitude)
+        return radius * radius * radius * (1 - self.e2) / self.a**2
 
     def to_geocentric(self, geodetic: ArrayLike) -> FloatArray:
         """X, Y, Z from rows (..., 3) of latitude, longitude and ellipsoidal height."""

@@ -153,6 +153,32 @@ class Key:
         beyond = (np.abs(offset) >= 90) | (np.abs(from_equator) > 1.6 * self.ellipsoid.a)
         return np.stack([latitude, wrap(np.where(beyond, np.nan, offset) + meridian)], axis=-1)
 
+    def jacobian(self, geographic: FloatArray, plane: FloatArray) -> FloatArray:
+        """As `grid_jacobian`, from the derivative of Krüger's series (Karney 2011), to 1e-9."""
+        zone: IntArray | int | None = self.zone
+        if self.zone_width and zone is None:
+            # The easting tells the zone, which need not be the point's own.
+            zone = self.prefix(plane[:, 1])
+        offset = np.radians(geographic[:, 1] - self._origin(zone)[0])
+        sine, e2 = np.sin(np.radians(geographic[:, 0])), self.ellipsoid.e2
+        n = 1 / (2 * self.ellipsoid.inverse_flattening - 1)
+        stretch = e2**0.5 * np.arctanh(e2**0.5 * sine)
+        even, odd = np.cosh(stretch), np.sinh(stretch)
+        # Cosine of the complex latitude on the conformal sphere, over that of the latitude.
+        ratio = 1 / (
+            (even - sine * odd) * np.cos(offset) + 1j * (sine * even - odd) * np.sin(offset)
+        )
+        double = 2 * (1 - sine * sine) * ratio * ratio - 1
+        first = n - 4 / 3 * n**2 + 5 / 8 * n**3
+        second, third = 13 / 12 * n**2 - 12 / 5 * n**3, 61 / 40 * n**3
+        series = (
+            1 - second + double * (first - 3 * third + double * (2 * second + 4 * third * double))
+        )
+        factor = self.scale * (1 + n**2 / 4) / (1 + n) * np.sqrt(1 - e2 * sine * sine)
+        north = factor * series * ratio
+        # The projection is conformal, so the image of the meridian gives that of the parallel.
+        return np.array([[north.real, north.imag], [-north.imag, north.real]]).T
+
     @property
     def step(self) -> str:
         """As a PROJ step; where each point has its own zone, ZONE stands for its number."""
@@ -180,6 +206,11 @@ class ProjProjection:
         return np.stack([north, east], axis=-1)
 
     def inverse(self, plane: FloatArray) -> FloatArray:
+        # Some of PROJ's inverses are series that miss by a millimetre; a second pass takes it out.
+        first = self._inverse(plane)
+        return first + wrap(first - self._inverse(self.forward(first)))
+
+    def _inverse(self, plane: FloatArray) -> FloatArray:
         longitude, latitude = _transformer(self.step).transform(
             plane[:, 1], plane[:, 0], direction="INVERSE"
         )
@@ -189,18 +220,17 @@ class ProjProjection:
 def grid_jacobian(projection: Projection, geographic: FloatArray, plane: FloatArray) -> FloatArray:
     """Grid north, east by metres north, east on the ellipsoid (n, 2, 2), at points given both ways.
 
-    By differences over about a metre, where rounding (1e-9) and the curvature of the meridian's
-    image (1e-8) are both negligible. The steps lead away from the poles and from 180°.
+    Other than for a key, by differences over about a metre, where rounding (1e-9) and the curvature
+    of the meridian's image (1e-8) are negligible. The steps lead away from the poles and 180°.
     """
+    if isinstance(projection, Key):
+        return projection.jacobian(geographic, plane)
     ellipsoid, (latitude, longitude) = projection.ellipsoid, geographic.T
     step = np.copysign(1e-5, -geographic)
     ahead = projection.forward(np.stack([latitude + step[:, 0], longitude], axis=-1))
     north = (ahead - plane) / (np.radians(step[:, 0]) * ellipsoid.meridian_radius(latitude))[
         :, None
     ]
-    if isinstance(projection, Key):
-        # Gauss-Krüger is conformal, so the image of the meridian gives that of the parallel.
-        return np.stack([north, north[:, ::-1] * (-1, 1)], axis=-1)
     aside = projection.forward(np.stack([latitude, longitude + step[:, 1]], axis=-1))
     parallel = ellipsoid.prime_vertical_radius(latitude) * np.cos(np.radians(latitude))
     return np.stack([north, (aside - plane) / (np.radians(step[:, 1]) * parallel)[:, None]], -1)

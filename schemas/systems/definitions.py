@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import replace
+from functools import cache
 from zlib import crc32
 
 import numpy as np
@@ -36,6 +37,9 @@ _OPENS_FILES = re.compile(r"nadgrids|geoidgrids|\bgrids\s*=|\bfile\s*=|init\s*=(
 # What a PROJ string says of datum, units and axes, as against the projection itself.
 _NOT_PROJECTION = {"ellps", "datum", "towgs84", "a", "b", "rf", "f", "R", "units", "to_meter"}
 _NOT_PROJECTION |= {"vunits", "no_defs", "type", "wktext", "nadgrids", "geoidgrids", "geoid_crs"}
+_TERMS = _NOT_PROJECTION | {"proj", "init", "title", "pm", "axis", "zone", "south", "k", "k_0"}
+_TERMS |= {"x_0", "y_0", "lat_0", "lat_1", "lat_2", "lat_ts", "lon_0", "lon_1", "lon_2", "lonc"}
+_TERMS |= {"alpha", "gamma", "no_uoff", "no_off", "no_rot", "h_0", "approx", "algo", "e", "es"}
 
 
 def read_definition(text: str, name: str, datum: Datum | None = None) -> System:
@@ -99,7 +103,7 @@ def _check_proj_string(text: str) -> None:
         key, _, value = term.lstrip("+").partition("=")
         if "," in value and key != "towgs84":
             raise GeodesyError(f"{term} has a decimal comma, and PROJ needs a point")
-        if not re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII) or not term.isascii():
+        if key not in _TERMS or not term.isascii():
             raise GeodesyError(f"{term} is no term of a PROJ string")
     if not re.search(r"\b(ellps|datum|a|R)\s*=", text):
         raise GeodesyError("the PROJ string names no ellipsoid; add +ellps=krass or the right one")
@@ -128,6 +132,7 @@ def _same_figure(first: Ellipsoid, second: Ellipsoid) -> bool:
     return abs(first.a - second.a) < 1e-3 and abs(first.b - second.b) < 1e-3
 
 
+@cache
 def _to_wgs84(datum: str, parameters: str = DEFAULT_PARAMETERS) -> FloatArray:
     return summed_parameters(route(DATUMS[datum], DATUMS["wgs84"], parameters))
 
@@ -166,7 +171,7 @@ def _projection(crs: CRS, figure: Ellipsoid) -> Projection:
         raise GeodesyError("PROJ cannot compute its projection")
     if terms.get("axis", "enu") != "enu":
         raise GeodesyError("its axes do not point north and east")
-    if terms["proj"] == "tmerc":
+    if terms["proj"] in ("tmerc", "etmerc"):
         meridian, north, east, origin = (
             float(terms.get(term, 0)) for term in ("lon_0", "y_0", "x_0", "lat_0")
         )

@@ -1,0 +1,1 @@
+"""A list of points from one system to another: what `geoledger convert` does."""
