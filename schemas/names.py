@@ -1,9 +1,11 @@
 """Station names as the eye sees them: with no case or blanks, and one alphabet for look-alikes."""
 
+from typing import TypeAlias
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Names = pa.Array | pa.ChunkedArray
+Names: TypeAlias = pa.Array | pa.ChunkedArray
 
 _TWINS = dict(zip("АВЕЁКМНОРСТУХІ–—−", "ABEEKMHOPCTYXI---", strict=True))
 _BLANKS = r"[\s\p{Z}\p{Cf}]"

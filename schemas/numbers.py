@@ -6,6 +6,7 @@ import unicodedata
 
 # What may stand between groups of digits: blanks of every width, and the Swiss apostrophe.
 GROUPING = "[ \u00a0\u2007\u2009\u202f'’]"
+_FULL_WIDTH = str.maketrans("．，－＋", ".,-+")
 _MINUS = "[−‐‑‒–—]"
 
 # Replacements that leave only digits, signs, an e, points and commas. Arrow applies them too, so
@@ -54,7 +55,7 @@ def quoted(text: str) -> str:
 
 
 def _respelled(text: str) -> float:
-    text = "".join(str(unicodedata.decimal(c, c)) for c in text.strip()).replace("．", ".")
+    text = "".join(str(unicodedata.decimal(c, c)) for c in text.strip()).translate(_FULL_WIDTH)
     for pattern, replacement in RESPELLINGS:
         text = re.sub(pattern, replacement, text)
     if re.match(SPACED, text):

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flows.ingest.reading import Reading
+from flows.ingest.reading import Estimate, Reading
 from schemas.errors import SurveyError
 from schemas.findings import Finding, FindingKind
 from schemas.settings import Settings
@@ -22,6 +22,7 @@ MEASUREMENTS = {
     "observed_positions": "position",
     "observations": "observation",
 }
+LISTS = ("point-list", "koor")
 _LABELS = ("cluster", "direction_set")
 
 FRAME_OVERRULED = FindingKind(
@@ -69,12 +70,13 @@ class Part:
     frame: str | None = None
     geometry: Geometry | None = None
     companions: Sequence[str] = ()
+    estimate: Estimate | None = None
 
     @classmethod
     def of(cls, name: str, format: str, reading: Reading) -> "Part":
         tables = {table: to_arrow(table, columns) for table, columns in reading.tables.items()}
         tables = {table: rows for table, rows in tables.items() if len(rows)}
-        stated = reading.frame, reading.geometry, reading.companions
+        stated = reading.frame, reading.geometry, reading.companions, reading.estimate
         return cls(name, format, tables, reading.findings, *stated)
 
     def rows(self, table: str) -> int:
@@ -152,7 +154,7 @@ def choose_geometry(parts: Sequence[Part]) -> Geometry:
 def drop_plane_lists(parts: Sequence[Part]) -> None:
     """Sets aside plane coordinates in a geocentric survey: nobody has said in what system."""
     for part in parts:
-        if part.format in ("point-list", "koor") and not part.has("stations", "x"):
+        if part.format in LISTS and not part.has("stations", "x"):
             if part.has("stations", "held"):
                 raise SurveyError(
                     "The file fixes plane coordinates or heights, but their system is not stated",

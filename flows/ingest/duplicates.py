@@ -45,7 +45,36 @@ def find_copies(tables: Mapping[str, pa.Table]) -> dict[str, IntArray]:
     for name, values in (("baselines", VECTOR), ("observed_positions", XYZ)):
         if name in tables:
             copies[name] = _vector_copies(tables[name], values)
+    if "baselines" in tables and tables["baselines"]["end_time"].null_count < len(
+        tables["baselines"]
+    ):
+        original = copies["baselines"]
+        original = np.where(original < 0, _session_copies(tables["baselines"], original), original)
+        # A copy of a copy points to the one that is kept.
+        copies["baselines"] = np.where(original[original] < 0, original, original[original])
+        copies["baselines"][original < 0] = -1
     return copies
+
+
+def _session_copies(table: pa.Table, original: IntArray) -> IntArray:
+    """One solution exported in several forms, which round its vector and variances differently."""
+    timed = pc.and_(
+        pc.less(table["start_time"], table["end_time"]), pc.equal(table["status"], "used")
+    )
+    rows = np.flatnonzero(np.asarray(timed.fill_null(False)) & (original < 0))
+    keyed = table.select(["from_station", "to_station", "start_time", "end_time"]).take(rows)
+    first = rows[_firsts(keyed.to_pandas())]
+    vectors = np.column_stack([_tenths(table[column]) for column in VECTOR])
+    same = (first != rows) & (np.abs(vectors[rows] - vectors[first]) <= 3).all(axis=1)
+    found = np.full(len(table), -1)
+    found[rows[same]] = first[same]
+    return found
+
+
+def _firsts(keyed: pd.DataFrame) -> IntArray:
+    """For each row the first that equals it."""
+    group = keyed.groupby(list(keyed), sort=False, dropna=False).ngroup().to_numpy()
+    return np.unique(group, return_index=True)[1][group]
 
 
 def _vector_copies(table: pa.Table, values: Sequence[str]) -> IntArray:
@@ -78,8 +107,7 @@ def _vector_copies(table: pa.Table, values: Sequence[str]) -> IntArray:
         }
         when = part["start_time"]
     keyed = pd.DataFrame(key | {column: sign * _tenths(part[column]) for column in values})
-    group = keyed.groupby(list(keyed), sort=False, dropna=False).ngroup().to_numpy()
-    first = np.unique(group, return_index=True)[1][group]
+    first = _firsts(keyed)
     variances = np.column_stack([np.asarray(part[column]) for column in ("cxx", "cyy", "czz")])
     same = np.isclose(variances, variances[first], rtol=_SAME_VARIANCE, atol=0).all(axis=1)
     # Files may differ in their time zone, but not in the day.
@@ -111,8 +139,8 @@ def duplicate_files(
         fresh += np.bincount(owner[~elsewhere], minlength=len(parts))
         np.maximum.at(source, owner[elsewhere], owner[original[elsewhere]])
     return {
-        int(index): int(source[index])
-        for index in np.flatnonzero((fresh == 0) & (source >= 0))
+        index: int(source[index])
+        for index in map(int, np.flatnonzero((fresh == 0) & (source >= 0)))
         if sum(map(parts[index].rows, MEASUREMENTS)) > parts[index].rows("observations")
         or parts[index].rows("observations") >= _TELLING_OBSERVATIONS
     }
@@ -121,8 +149,7 @@ def duplicate_files(
 def _observation_copies(table: pa.Table) -> IntArray:
     keyed = table.select(["kind", "from_station", "to_station", "back_station"]).to_pandas()
     keyed["value"] = np.round(np.asarray(table["value"]), 7)
-    group = keyed.groupby(list(keyed), sort=False, dropna=False).ngroup().to_numpy()
-    first = np.unique(group, return_index=True)[1][group]
+    first = _firsts(keyed)
     return np.where(first == np.arange(len(table)), -1, first)
 
 

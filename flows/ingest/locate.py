@@ -1,9 +1,12 @@
 """Preliminary positions: checking baselines against those stated, and chaining the rest."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from flows.ingest.control import control_positions
+from flows.ingest.reading import Estimate
 from flows.reversal import REASON, refusal
 from geocore.arrays import BoolArray, FloatArray, IntArray
 from geocore.quality.graph import must_keep
@@ -47,7 +50,7 @@ NO_POSITION = FindingKind(
 )
 
 
-def locate(survey: Survey) -> Survey:
+def locate(survey: Survey, estimates: Iterable[Estimate] = ()) -> Survey:
     """The survey with reversed baselines rejected and a position for every station in reach."""
     stations, baselines = survey["stations"], survey["baselines"]
     ends = (baselines[column] for column in ("from_station", "to_station"))
@@ -63,15 +66,23 @@ def locate(survey: Survey) -> Survey:
     )
     lines = start[used], end[used], vectors[used]
     xyz = chain(xyz, *lines)
-    located_by = stations["located_by"].mask(~stated & np.isfinite(xyz[:, 0]), "chain")
+    seeds, findings = {}, []
     if (missing := np.isnan(xyz[:, 0])).any():
-        rows, positions = control_positions(survey, missing)
-        xyz[rows] = positions
+        rows, xyz_of_rows = control_positions(survey, missing)
+        xyz[rows], seeds["control"] = xyz_of_rows, rows.tolist()
         xyz = chain(xyz, *lines)
-        located_by = located_by.mask(missing & np.isfinite(xyz[:, 0]), "chain")
-        located_by.iloc[rows] = "control"
+    for name, position, warning in estimates:
+        row = index_of([name], stations["station"])[0]
+        if row >= 0 and np.isnan(xyz[row, 0]):
+            xyz[row] = position
+            xyz = chain(xyz, *lines)
+            seeds.setdefault("estimate", []).append(row)
+            findings.append(warning)
+    located_by = stations["located_by"].mask(~stated & np.isfinite(xyz[:, 0]), "chain")
+    for means, placed in seeds.items():
+        located_by.iloc[placed] = means
     stations = stations.assign(**dict(zip(XYZ, xyz.T, strict=True)), located_by=located_by)
-    return survey.add({"stations": stations}, [NO_POSITION()] if np.isnan(xyz).all() else [])
+    return survey.add({"stations": stations}, [NO_POSITION()] if np.isnan(xyz).all() else findings)
 
 
 def chain(xyz: FloatArray, start: IntArray, end: IntArray, vectors: FloatArray) -> FloatArray:

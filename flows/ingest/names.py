@@ -128,7 +128,7 @@ def alias_line(alias: str, name: str) -> str:
 def twins_of(names: pd.Series, among: pd.Series) -> IntArray:
     """For each of `names` the row of one in `among` that looks the same, or -1."""
     wanted, known = (pa.array(each, pa.string()) for each in (names, among))
-    rows = np.array(pc.index_in(keys(wanted), keys(known)).fill_null(-1), dtype=np.int64)
+    rows = np.asarray(pc.index_in(keys(wanted), keys(known)).fill_null(-1), dtype=np.int64)
 
     def digits(texts: Strings) -> Strings:
         texts = pc.if_else(pc.match_substring_regex(texts, r"\d"), skeletons(texts), None)

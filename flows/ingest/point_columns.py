@@ -239,7 +239,10 @@ def guess_header(source: Source, kind: Kind | None) -> Header:
         start += step
     decimals = r"[-−]?\d+[.,]\d{2,}"
     unnamed = all(re.fullmatch(decimals, row[0]) for row in rows)
-    if unnamed or any(re.fullmatch(decimals, cell) for row in rows for cell in row[start:]):
+    # Where no coordinate has a fraction, further numbers may be fractions that a comma split off.
+    whole = steps[0] == 1 and not any(re.search(r"[.,]", cell) for row in first for cell in row)
+    spare = r"\d+" if whole else decimals
+    if unnamed or any(re.fullmatch(spare, cell) for row in rows for cell in row[start:]):
         raise source.error(layout.line, "The meaning of the columns is not certain", needs)
     return Header(layout.separator, 0, layout.line, [""] * width, places)
 

@@ -79,6 +79,14 @@ def read_points(
         raise source.error(
             header.line, "The point list has no points", "Add them below the header."
         )
+    if header.separator in (WIDE, BLANKS) and kind == "plane" and "east" in table:
+        table.refuse(
+            matches(table.text("north"), r"^[1-9]\d{0,2}$")
+            & matches(table.text("east"), r"[.,]")
+            & ~matches(table.text("station"), r"^\d+$"),
+            "The whole number after the name may be a part of the name",
+            'Put the name in quotes, "Rp 5"; or give the coordinate a fraction, 5.0.',
+        )
     columns = _coordinates(table, header, kind)
     points = frame(
         "control",
@@ -151,7 +159,7 @@ def _coordinates(table: Table, header: Header, kind: Kind) -> dict[str, FloatArr
     if axes:
         given = np.isfinite(np.column_stack(list(columns.values())))
         table.refuse(
-            given.any(axis=1) & ~given.all(axis=1),
+            given.sum(axis=1) % len(axes) != 0,
             f"The point has only part of {', '.join(axes)}",
             "Give them all, or leave them all empty for a point with a height alone.",
         )

@@ -122,14 +122,12 @@ class Solutions:
         gap = np.abs(stated - implied)
         wrong = ~(gap <= limit)
         if wrong.any():
-            self.refuse(
-                wrong.reshape(len(gap), -1).any(axis=1),
-                f"contradicts itself: {what} by {gap[wrong][0]:.4g} m",
-            )
+            self.refuse(wrong, f"contradicts itself: {what} by {gap[wrong][0]:.4g} m")
 
-    def refuse(self, rows: BoolArray, cause: str) -> None:
-        if rows.any():
-            row = int(rows.argmax())
+    def refuse(self, wrong: BoolArray, cause: str) -> None:
+        """Refuses the first baseline in whose row of `wrong` anything is true."""
+        if wrong.any():
+            row = int(np.nonzero(wrong)[0][0])
             ends = " to ".join(self.columns[end][row] for end in ("from_station", "to_station"))
             raise self.source.error(
                 self.columns["source_line"][row],

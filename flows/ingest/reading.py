@@ -17,6 +17,8 @@ from schemas.numbers import parse_number, quoted
 from schemas.settings.ingest import Input
 from schemas.survey import Geometry
 
+Estimate = tuple[str, Sequence[float], Finding]
+
 HEAD_BYTES = 65536
 RESTORE = "Correct the line, or export the file again."
 
@@ -115,6 +117,8 @@ class Reading:
     geometry: Geometry | None = None
     # Paths of neighbours that were read along with the file, so are neither read again nor skipped.
     companions: list[str] = field(default_factory=list)
+    # A guess at one station's geocentric position, with the warning to give if nothing better comes.
+    estimate: Estimate | None = None
 
 
 @dataclass(frozen=True)

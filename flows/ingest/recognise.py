@@ -23,6 +23,9 @@ SKIPPED = FindingKind(
     "Он хранится вместе со съёмкой. Если в нём есть измерения, выгрузите их в поддерживаемом "
     "формате.",
 )
+_PROTOCOL_NAME = re.compile(
+    r"(?i)((^|/)(izm|koor|gfile)|\.(lst|pos|snx|gvx|msr|stn|gkf|xlsx?|ods))$"
+)
 _PACKED = (b"Rar!", b"7z\xbc\xaf", b"\x1f\x8b", b"\xfd7zXZ", b"BZh", b"\x60\xea")
 # Fragments that only a protocol has: what is left of one whose heading is lost.
 _REMAINS = re.compile(
@@ -52,7 +55,8 @@ def read_all(sources: Iterable[Source]) -> tuple[list[Part], dict[str, str], lis
                 skipped[source.name] = _skip(source)
             else:
                 part = parts[source.name] = _read(source, format, seen)
-                companions |= dict.fromkeys(set(part.companions) - {part.name}, format.name)
+                for name in set(part.companions) - {part.name}:
+                    companions.setdefault(name, format.name)
         except SurveyError as error:
             # It may yet turn out to be read along with another file.
             refusals[source.name] = error
@@ -92,11 +96,14 @@ def _skip(source: Source) -> Finding:
             "Export it again. If it is no protocol, list it in survey.toml: [input] ignore.",
         )
     severity, start = "warning", source.start
+    blank = not is_document(start) and not source.head.strip("\0 \n\t")
+    if blank and _PROTOCOL_NAME.search(source.name):
+        raise source.error(None, "The file is empty, as a failed copy is", "Copy it again.")
     if is_document(start):
         severity, why = "info", ("it is a document or a picture", "это документ или изображение")
     elif start.startswith(_PACKED):
         why = "of packed files only zips are opened", "из архивов открываются только zip"
-    elif not source.head.strip("\0 \n\t"):
+    elif blank:
         why = "it is empty, as a failed copy is", "он пуст, как бывает при сбое копирования"
     else:
         why = "it is no survey data in a known format", "это не данные съёмки известного формата"

@@ -72,10 +72,13 @@ def opened(source: Source, allowance: Allowance, depth: int = 0) -> Iterator[Sou
             yield source
             return
         workbook.check_extent(archive)
-    elif not workbook.is_old_workbook(source.name, start):
+        book = workbook.with_errors_shown(archive, source.data)
+    elif workbook.is_old_workbook(source.name, start):
+        book = source.data
+    else:
         yield source
         return
-    sheets = workbook.sheets(source.data, source.name)
+    sheets = workbook.sheets(book, source.name)
     for sheet, text in sheets.items():
         yield _part(source, source.name if len(sheets) == 1 else f"{source.name}/{sheet}", text)
     if not sheets:

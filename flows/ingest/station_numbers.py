@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.ingest.names import NAME_COLUMNS
-from flows.ingest.numbers import matches, strings
+from flows.ingest.numbers import parse_numbers, strings
 from flows.ingest.reading import RESTORE, Reading, Source
+from flows.ingest.text import is_document
 from schemas.findings import FindingKind
 from schemas.numbers import quoted
 
@@ -22,7 +23,7 @@ NO_NAMES = FindingKind(
     "Put nazv in the same folder.",
     "Положите файл nazv в ту же папку.",
 )
-_ROW = re.compile(r'\s*"?(\d{1,9})"?(?:\s*[,;]|\s)\s*"?(.*?)"?[\s,;]*')
+_ROW = re.compile(r'\s*"?(\d{1,9}(?:\.\d+)?(?:[Ee]\+?\d\d?)?)"?(?:\s*[,;]|\s)\s*"?(.*?)"?[\s,;]*')
 _NUMBERS = re.compile(r"\d[.,]\d.*[\s,;]-?\d|\d[,;\t].*[,;\t].*\d")
 
 
@@ -32,7 +33,9 @@ def _stem(source: Source) -> str:
 
 def is_called(source: Source, word: str, exactly: bool = False) -> bool:
     """Whether the file's name is `word`, or unless `exactly` holds it, whatever its extension."""
-    return bool(source.head) and (_stem(source) == word if exactly else word in _stem(source))
+    # nazv2 and old_izm, but not mehanizm.
+    pattern = word if exactly else rf"(.*[^a-z])?{word}([^a-z].*)?"
+    return bool(re.fullmatch(pattern, _stem(source))) and not is_document(source.start)
 
 
 def name_stations(source: Source, reading: Reading, expected: bool) -> Reading:
@@ -40,7 +43,9 @@ def name_stations(source: Source, reading: Reading, expected: bool) -> Reading:
     ((name, table),) = reading.tables.items()
     table = dict(table)
     columns = {column: strings(table[column]) for column in NAME_COLUMNS if column in table}
-    numbered = np.concatenate([matches(c.drop_null(), r"^\d{1,9}$") for c in columns.values()])
+    numbered = np.concatenate(
+        [parse_numbers(c.drop_null()[:100]) % 1 == 0 for c in columns.values()]
+    )
     nazv = _find(source) if numbered.mean() > 0.5 else None
     if nazv is None:
         if expected and numbered.all():
@@ -48,7 +53,7 @@ def name_stations(source: Source, reading: Reading, expected: bool) -> Reading:
         return reading
     numbers, names = _read(nazv)
     for column, given in columns.items():
-        rows = pc.index_in(pc.replace_substring_regex(given, r"^0+(\d)", r"\1"), numbers)
+        rows = pc.index_in(parse_numbers(given), numbers)
         unknown = np.asarray(rows.is_null()) & np.asarray(given.is_valid())
         if unknown.any():
             row = int(unknown.argmax())
@@ -91,8 +96,8 @@ def _looks_like_names(source: Source) -> bool:
 
 
 def _read(nazv: Source) -> tuple[pa.Array, pa.Array]:
-    names: dict[str, str] = {}
-    lines: dict[str, int] = {}
+    names: dict[float, str] = {}
+    lines: dict[float, int] = {}
     text = nazv.lines
     for number, line in enumerate(text, 1):
         row = _ROW.fullmatch(line[:200])
@@ -102,11 +107,11 @@ def _read(nazv: Source) -> tuple[pa.Array, pa.Array]:
             if number == len(text):
                 raise nazv.cut_off(number, "its last name")
             raise nazv.error(number, f"The row {quoted(line)} is not a number and a name", RESTORE)
-        key, name = str(int(row[1])), row[2].replace('""', '"').strip("\0 ")
+        key, name = float(row[1]), row[2].replace('""', '"').strip("\0 ")
         if name.count('"') % 2:
             name += '"'
         if names.setdefault(key, name) != name:
-            raise nazv.error(number, f"Number {key} already names {quoted(names[key])}", RESTORE)
+            raise nazv.error(number, f"Number {key:g} already names {quoted(names[key])}", RESTORE)
         lines.setdefault(key, number)
     if len(names) > 2 and max(lines.values()) == len(text):
         *earlier, last = names.values()
@@ -116,4 +121,4 @@ def _read(nazv: Source) -> tuple[pa.Array, pa.Array]:
                 "The file is cut off in its last name",
                 "Copy it again; or, if the name is whole, end it with a line break.",
             )
-    return pa.array(list(names), pa.string()), pa.array(list(names.values()), pa.string())
+    return pa.array(list(names), pa.float64()), pa.array(list(names.values()), pa.string())

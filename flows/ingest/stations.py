@@ -44,6 +44,11 @@ def merge_stations(
     """
     stated = tables.get("stations") or to_arrow("stations", {})
     if (observed := tables.get("observed_positions")) is not None:
+        # A rough observation says nothing against a position that a file states.
+        variance = sum(np.asarray(observed[name]) for name in ("cxx", "cyy", "czz"))
+        listed = stated["station"].filter(stated["x"].is_valid())
+        rough = (9 * variance > tolerance**2) & np.asarray(pc.is_in(observed["station"], listed))
+        observed = observed.filter(~rough)
         columns = {name: observed[name] for name in ("station", *XYZ, *_PLACE)}
         stated = pa.concat_tables([stated, to_arrow("stations", columns)])
     # A geoid file may cover far more stations than this survey has.

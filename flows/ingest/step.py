@@ -74,7 +74,8 @@ def ingest(path: Path, survey_id: str | None = None) -> Survey:
         survey = match_control(survey, settings.control.file)
     survey = reduce_to_marks(exclude(survey, file, aliases))
     if survey.geometry == "geocentric":
-        survey = locate(survey)
+        estimates = filter(None, (part.estimate for part in parts))
+        survey = locate(survey, [(aliases.get(n, n), xyz, note) for n, xyz, note in estimates])
 
     kinds = formats_by_file(files, found | roles)
     inputs = tuple(InputFile(name, *stored[name].checksum(), kinds[name]) for name in files)
@@ -148,6 +149,8 @@ def _assemble(
     geometry = assemble.choose_geometry(parts)
     if geometry == "geocentric":
         assemble.drop_plane_lists(parts)
+    # A list of positions was put there on purpose, so outranks the fixes of the protocols.
+    parts.sort(key=lambda part: part.format not in assemble.LISTS)
     tables, noticed = names.rename(assemble.join(parts), aliases)
     copies = duplicates.find_copies(tables)
     if repeated := duplicates.duplicate_files(parts, tables, copies):
@@ -177,7 +180,7 @@ def _frames(tables: Mapping[str, pa.Table]) -> dict[str, pd.DataFrame]:
 
 def _resolved(settings: Settings, frame: str, aliases: Mapping[str, str]) -> Settings:
     adjustment = settings.adjustment
-    if adjustment.origin in aliases:
+    if adjustment.origin and adjustment.origin in aliases:
         adjustment = adjustment.model_copy(update={"origin": aliases[adjustment.origin]})
     changes = {"frame": frame, "adjustment": adjustment}
     return settings.model_copy(

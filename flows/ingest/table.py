@@ -10,7 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.ingest.cells import (
+    BLANKS,
     COMMA_BLANK,
+    WIDE,
     Cells,
     first_lines,
     read_cells,
@@ -61,6 +63,7 @@ def read_table(source: Source, header: Header, numeric: Collection[str] = ()) ->
         )
     separator, first_row, width = header.separator, header.first_row, len(header.headings)
     rows = [(number, line) for number, line in first_lines(source) if number >= first_row]
+    first_row = rows[0][0] if rows else first_row
     if rows and width > 2 and split(rows[0][1], separator) == [str(n + 1) for n in range(width)]:
         # Russian forms number their columns under the headings.
         first_row = rows[0][0] + 1
@@ -76,6 +79,15 @@ def read_table(source: Source, header: Header, numeric: Collection[str] = ()) ->
     table = Table(source, cells, header.places, header.units, header.line)
     table.drop_totals()
     table.check_end(numeric)
+    if separator in (WIDE, BLANKS):
+        # Blanks do not show which cell is empty, unless it can only be a point's height.
+        known = sorted(header.places.values())
+        plain = len(known) <= 4 and known[-1] - known[0] < len(known) and known[0] < 2
+        table.refuse(
+            table.cells.widths < (known[-1] if plain else known[-1] + 1),
+            "The row has too few values, and blanks do not show which are missing",
+            "Put a dash in each empty cell, or divide the columns with semicolons.",
+        )
     return table
 
 
@@ -135,6 +147,8 @@ class Table:
         names = self.text(column)
         if required:
             self.refuse(np.asarray(names.is_null()), f"The name in column {column} is missing")
+        elif pc.any(dash := pc.equal(names, "-")).as_py():
+            names = pc.if_else(dash, None, names)
         if any(pc.any(pc.starts_with(names, sign)).as_py() for sign in "='"):
             names = pc.replace_substring_regex(names, r'^="(.+)"$', r"\1")
             names = pc.replace_substring_regex(names, r"^'('*[-=+@])", r"\1")
@@ -188,7 +202,7 @@ class Table:
     def bare_numbers(self, cells: Strings) -> FloatArray:
         """`cells` as numbers or NaN, with 1,234 and 1.234 read as the rest of the table implies."""
         if cells.type != pa.string():
-            return np.array(cells, dtype=np.float64)
+            return np.asarray(cells, dtype=np.float64)
         values = parse_numbers(cells)
         for mark in ",.":
             doubtful = matches(cells, rf"^[-+−]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from flows.ingest.numbers import Strings
 from flows.ingest.table import Table
 from schemas.findings import FindingKind
-from schemas.numbers import quoted
+from schemas.numbers import is_number, parse_number, quoted
 
 UNREAD_TIMES = FindingKind(
     "ingest",
@@ -47,9 +48,10 @@ def choice(table: Table, column: str, spellings: Mapping[str, str]) -> Strings:
     words = pc.unique(cells).drop_null()
     meanings = []
     for word in words.to_pylist():
-        plain = " ".join(word.lower().replace("_", " ").replace("-", " ").split())
+        plain = " ".join(re.sub(r"[-_]|\.0*$", " ", normalize("NFKC", word).lower()).split())
+        plain = f"{parse_number(plain):g}" if is_number(plain) else plain
         meaning = next((key for key, rule in spellings.items() if re.fullmatch(rule, plain)), None)
-        if meaning is None:
+        if meaning is None and plain:
             raise table.error(
                 pc.index(cells, word).as_py(),
                 f"The value of {column}, {quoted(word)}, is not known",

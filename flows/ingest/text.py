@@ -16,15 +16,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _DOCUMENTS = (
-    b"%PDF",
-    b"\x89PNG",
-    b"\xff\xd8\xff",
-    b"GIF8",
-    b"II*\0",
-    b"MM\0*",
-    b"\xd0\xcf\x11\xe0",
+    *(b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*"),
+    *(b"%PDF", b"\xd0\xcf\x11\xe0", b"PK\x03\x04", b"{\\rtf", b"SQLite format"),
+    *(b"AC10" + version for version in (b"15\0", b"18\0", b"21\0", b"24\0", b"27\0", b"32\0")),
 )
-_DOCUMENTS += (b"PK\x03\x04", b"{\\rtf", b"AC10", b"SQLite format")
 _REMEDY = (
     'Save the file as UTF-8, or name its code page in survey.toml: [input] encoding = "{encoding}".'
 )

@@ -2,6 +2,7 @@
 
 import io
 import re
+import zipfile
 from datetime import timedelta
 
 from flows.ingest.bundle import Zip
@@ -39,6 +40,19 @@ def check_extent(archive: Zip) -> None:
                     "Delete the cells beyond the table, or save it as CSV.",
                     archive.name,
                 )
+
+
+def with_errors_shown(archive: Zip, data: bytes) -> bytes:
+    """The xlsx with #REF! and its like as text: the reader would give an empty cell for them."""
+    parts = {entry: archive.read(entry) for entry in archive.entries if entry.startswith("xl/")}
+    if not any(b' t="e"' in part for part in parts.values()):
+        return data
+    mended = io.BytesIO()
+    with zipfile.ZipFile(mended, "w") as book:
+        for entry in archive.entries:
+            part = parts[entry] if entry in parts else archive.read(entry)
+            book.writestr(entry, part.replace(b' t="e"', b' t="str"'))
+    return mended.getvalue()
 
 
 def sheets(data: bytes, name: str) -> dict[str, bytes]:

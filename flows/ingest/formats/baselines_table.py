@@ -32,7 +32,7 @@ _COLUMNS = {
 _SOLUTIONS = {
     "fixed": r"fix.*|фикс.*",
     "float": r"float.*|плав.*",
-    "unknown": r"unknown|неизв.*|-|",
+    "unknown": r"unknown|неизв.*",
 }
 
 
@@ -87,7 +87,7 @@ def _covariances(table: Table) -> dict[str, FloatArray]:
     table.refuse(np.min(list(sigmas.values()), axis=0) < 0, "A sigma is negative")
     columns = {}
     for name in COVARIANCE:
-        _, first, second = name
+        first, second = name[1], name[2]
         correlation = np.nan_to_num(table.numbers(f"r{first}{second}")) + (first == second)
         table.refuse(np.abs(correlation) > 1, "A correlation is beyond 1")
         with np.errstate(over="ignore", invalid="ignore"):

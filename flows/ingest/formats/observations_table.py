@@ -77,9 +77,16 @@ def _read_table(source: Source) -> Reading:
 
 
 def _fits(cells: list[str]) -> bool:
-    if not 5 <= len(cells) <= 9 or not re.fullmatch(r"\d\d?", cells[2]):
+    if not 5 <= len(cells) <= 9 or not _is_code(cells[2]) or cells[0] == cells[1]:
         return False
-    return all(cell.isdecimal() for cell in cells[:2]) and is_number(cells[-1].rstrip('"″'))
+    sigma = cells[-1].rstrip('"″').split(" ")[-1]
+    fractions = any(is_number(name) and parse_number(name) % 1 for name in cells[:2])
+    measured = re.match(r"[-+−]?\d", cells[3])
+    return bool(measured) and not fractions and is_number(sigma) and 0 <= parse_number(sigma) < 100
+
+
+def _is_code(cell: str) -> bool:
+    return is_number(cell) and parse_number(cell) in range(100)
 
 
 def _layout(source: Source) -> Layout | None:
@@ -91,12 +98,12 @@ def _is_rows(source: Source) -> bool:
     if layout is None or 2 * len(layout.rows) < len(first_lines(source)) - 3:
         return False
     known = {**_CODES, **source.options.codes}
-    return any(int(row[2]) in known for row in layout.rows)
+    return 3 * sum(parse_number(row[2]) in known for row in layout.rows) >= len(layout.rows)
 
 
 def _read_rows(source: Source) -> Reading:
     """The rows as a table: an angle may fill one cell or three, and so may its error."""
-    layout = find_rows(source, lambda cells: len(cells) >= 5 and cells[2].isdecimal())
+    layout = find_rows(source, lambda cells: len(cells) >= 5 and _is_code(cells[2]))
     if layout is None:
         raise source.error(1, "The file has no rows N1, N2, Pr, O, m0", RESTORE)
     check_title(source, layout.line, layout.separator)
@@ -163,7 +170,7 @@ def _kinds(table: Table) -> Any:
     }
     codes = {**_CODES, **table.source.options.codes}
     for code, kind in codes.items():
-        rules[kind] += f"|0?{code}"
+        rules[kind] += f"|{code}"
     unknown = matches(cells, r"^\d+$") & ~matches(cells, f"^0?({'|'.join(map(str, codes))})$")
     if unknown.any():
         code = cells[int(unknown.argmax())].as_py()

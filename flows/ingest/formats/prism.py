@@ -92,12 +92,12 @@ def _listings(source: Source) -> Iterator[list[Block]]:
             if not _HEADING.match(block.text):
                 continue
             # A banner starts a listing, even where the one before it broke off.
-            ends = solved or (listing and "Common" not in _title(block))
+            ends = solved or (bool(listing) and "Common" not in _title(block))
             pair = None
         else:
             names = _NAMES.search(block.text)
             previous, pair = pair, "".join(names.groups()).split() if names else pair
-            ends = solved and previous and pair != previous
+            ends = solved and previous is not None and pair != previous
         if ends:
             yield listing
             listing = []
@@ -139,8 +139,8 @@ def _read(source: Source) -> Reading:
         found.check("Mark2 minus Mark1 differs from the vector", marks, vector, ROUNDING)
         length = np.linalg.norm(vector, axis=1)
         found.check("D1 differs from the length of the vector", found["length"], length, ROUNDING)
-    found.refuse((np.abs(correlations) > 1).any(axis=1), "has a correlation beyond 1")
-    found.refuse(((sigmas < 0) | (sigmas > 1e6)).any(axis=1), "has an impossible sigma")
+    found.refuse(np.abs(correlations) > 1, "has a correlation beyond 1")
+    found.refuse((sigmas < 0) | (sigmas > 1e6), "has an impossible sigma")
     xy, xz, yz = correlations.T
     one = np.ones_like(xy)
     products = sigmas[:, [0, 0, 0, 1, 1, 2]] * sigmas[:, [0, 1, 2, 1, 2, 2]]

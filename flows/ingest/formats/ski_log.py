@@ -108,7 +108,7 @@ def _read_ski(source: Source) -> Reading:
     start = found["position"] - found["vector"]
     # The rms is printed to 0.1 mm, which is a few per cent of it.
     _check(found, start, covariance, 0.00005 / np.maximum(found["rms"], 0.00005))
-    return found.reading(start, covariance)
+    return found.reading(start, covariance, reduced_to=["marks"] * len(start))
 
 
 def _ski_time(text: str) -> datetime | None:
@@ -141,7 +141,7 @@ def _read_zemlemer(source: Source) -> Reading:
     # Headed "correlation matrix", but it is the covariance.
     matrix = found["matrix"].reshape(-1, 3, 3)
     lopsided = ~np.isclose(matrix, matrix.transpose(0, 2, 1), rtol=1e-6, atol=0)
-    found.refuse(lopsided.any(axis=(1, 2)), "has a covariance matrix that is not symmetric")
+    found.refuse(lopsided, "has a covariance matrix that is not symmetric")
     # Unlike SKI, it prints the position of the first station.
     _check(found, found["position"], pack_covariance(matrix), 0.001)
     return found.reading(found["position"], pack_covariance(matrix))
