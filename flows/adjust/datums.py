@@ -8,7 +8,7 @@ from flows.adjust import findings, naming
 from flows.adjust.control import Control
 from flows.adjust.job import Job
 from flows.adjust.preparing import components
-from geocore.adjustment.control import USUAL_SIGMA
+from geocore.adjustment.control import usual_sigma
 from geocore.adjustment.datum import Holds, fewest_holds
 from geocore.adjustment.iteration import Adjusted, Datum
 from geocore.adjustment.models.observations import Ties
@@ -100,7 +100,7 @@ def free_outcome(job: Job, free: Adjusted, floating: Holds) -> Outcome:
 def on_control(job: Job, datum: str, free: Adjusted | None, control: Control) -> Outcome:
     """The constrained or weighted adjustment."""
     network, holds = job.network, control.holds.only(control.holds.held)
-    start = job.start if free is None else _moved(job, free.xyz, holds)
+    start = job.start if free is None else moved_onto(job, free.xyz, holds)
     floating = completed(job, start, holds)
     if estimate := job.settings.estimate_scale_rotation and bool(network.vectors):
         network = network.in_own_frame()
@@ -133,7 +133,7 @@ def fitted(job: Job, free: Adjusted, control: Control) -> Outcome:
     """The free network, laid on the control with its shape unchanged."""
     holds = control.holds
     floating = completed(job, free.xyz, holds.only(holds.held))
-    sigma = np.where(np.isnan(control.sigma), USUAL_SIGMA[0], np.maximum(control.sigma, 1e-4))
+    sigma = np.maximum(np.nan_to_num(control.sigma, nan=usual_sigma(job.earth)[0]), 1e-4)
     # Without distances a network has no scale but that of its control.
     stretch = job.settings.estimate_scale_rotation or not job.coverage.shape[:, 0].any()
     tilt = job.earth.ellipsoid is not None and bool(job.coverage.measured[:, 2].any())
@@ -143,13 +143,11 @@ def fitted(job: Job, free: Adjusted, control: Control) -> Outcome:
 
 def control_sigmas(job: Job, control: Control) -> FloatArray:
     """The sigmas (k, 3) of weighted control, with a finding where they had to be supposed."""
-    missing = np.isnan(control.sigma)
+    missing, usual = np.isnan(control.sigma), usual_sigma(job.earth)
     if len(rows := np.flatnonzero((missing & control.holds.held).any(axis=1))):
         facts = naming.station_facts(job.survey, control.holds.stations[rows])
-        job.findings.append(
-            findings.SIGMA_ASSUMED(**facts, plan=USUAL_SIGMA[0], height=USUAL_SIGMA[2])
-        )
-    return np.where(missing, USUAL_SIGMA, control.sigma)
+        job.findings.append(findings.SIGMA_ASSUMED(**facts, plan=usual[0], height=usual[2]))
+    return np.where(missing, usual, control.sigma)
 
 
 def _same(datum: Datum, holds: Holds) -> bool:
@@ -164,7 +162,7 @@ def _same(datum: Datum, holds: Holds) -> bool:
     )
 
 
-def _moved(job: Job, xyz: FloatArray, holds: Holds) -> FloatArray:
+def moved_onto(job: Job, xyz: FloatArray, holds: Holds) -> FloatArray:
     """The free network brought to its control, to start the next adjustment from."""
     moved, coverage = xyz.copy(), job.coverage
     for part in np.unique(coverage.part[holds.stations]):

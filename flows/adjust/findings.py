@@ -121,8 +121,10 @@ CONTROL_STRAIN = FindingKind(
     "{value:.2f}. The largest misfit is {misfit:.3f} m, at {from_station}.",
     "Исходные пункты менее точны, чем измерения: ошибка единицы веса возрастает с {before:.2f} до "
     "{value:.2f}. Наибольшее расхождение {misfit:.3f} м, на пункте {from_station}.",
-    'To keep the accuracy of the measurements, use datum = "weighted" or "fitted".',
-    'Чтобы сохранить точность измерений, задайте datum = "weighted" или "fitted".',
+    'To keep the accuracy of the measurements, use datum = "weighted" or "fitted". If the control '
+    "has a scale or rotation of its own, set estimate_scale_rotation = true.",
+    'Чтобы сохранить точность измерений, задайте datum = "weighted" или "fitted". Если у исходных '
+    "пунктов свой масштаб или разворот, задайте estimate_scale_rotation = true.",
 )
 CONTROL_UNCHECKED = FindingKind(
     "control",
@@ -221,10 +223,10 @@ GLOBAL_TEST_LOW = FindingKind(
     "info",
     "The residuals are smaller than the stated errors lead one to expect: chi-squared is "
     "{value:.1f} on {freedom} degrees of freedom, under {limit:.1f}. The sigmas are scaled down to "
-    "match, and flatter the network if its baselines were observed at the same time.",
+    "match, and flatter the network if the observations share errors, as one session's do.",
     "Поправки меньше ожидаемых по заявленным ошибкам: χ² = {value:.1f} при числе степеней свободы "
-    "{freedom}, нижняя граница {limit:.1f}. СКП уменьшены соответственно; если векторы измерены "
-    "одновременно, точность сети завышена.",
+    "{freedom}, нижняя граница {limit:.1f}. СКП уменьшены соответственно; если измерения зависимы, "
+    "как векторы одного сеанса, точность сети завышена.",
 )
 NO_REDUNDANCY = FindingKind(
     "adjustment",

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flows.geoid import geoid_model
 from geocore.adjustment.network import Network
 from geocore.arrays import BoolArray, FloatArray
 from schemas.survey import Survey
@@ -19,8 +20,11 @@ def with_geoid(survey: Survey, network: Network, xyz: FloatArray) -> tuple[Netwo
     sights, wanting = network.terrestrial, np.zeros(len(xyz), bool)
     if sights is None or network.earth.ellipsoid is None:
         return network, wanting
-    geoid = survey["stations"]["geoid_height"].to_numpy(float, copy=True)
-    if np.isnan(geoid).all():
+    geoid, source = np.full(len(xyz), np.nan), None
+    known = np.isfinite(xyz).all(axis=1)
+    if known.any():
+        geoid[known], source = geoid_model(survey, survey["stations"]["station"][known], xyz[known])
+    if source is None:
         wanting[sights.ends[sights.used & sights.of_kind(*_ON_THE_GEOID)]] = True
         return network, wanting
     geoid[np.isnan(geoid)] = np.nanmedian(geoid)

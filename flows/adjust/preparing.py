@@ -42,19 +42,24 @@ def prepare(survey: Survey) -> Job:
         given[rows] = np.where(np.isnan(given[rows]), values, given[rows])
     merit = _merit(survey, coverage, stated, given)
 
-    network, no_geoid = with_geoid(survey, network, given)
+    network, no_geoid = with_geoid(
+        survey, network, np.where(coverage.adjusted[:, None], given, np.nan)
+    )
     start, unlevelled = _start(survey, network, coverage, given, merit)
     if network.terrestrial is not None:
         coverage = cover(network, start)
+        stated = _stated_holds(survey, given, coverage)
         _refuse_blind_slopes(survey, network.terrestrial, unlevelled)
     start[~coverage.adjusted] = np.nan
+    if np.isnan(given[coverage.adjusted]).any():
+        network, no_geoid = with_geoid(survey, network, start)
     stated = replace(stated, xyz=start[stated.stations])
     network = _with_added_errors(network, start, survey.settings.adjustment)
 
     first = network.nodes - FRAME_NODES * len(frames)
     nodes = dict(zip(range(first, network.nodes, FRAME_NODES), frames, strict=True))
     job = Job(survey, network, nodes, coverage, start, stated, merit)
-    adjusted, measured = coverage.adjusted, coverage.measured
+    adjusted, measured = coverage.adjusted, coverage.measured | held_components(survey)
     for kind, which in (
         (findings.NOT_ADJUSTED, ~adjusted),
         (findings.NO_GEOID, no_geoid),
@@ -74,6 +79,13 @@ def components(survey: Survey, column: str, letters: str) -> BoolArray:
     for axis, letter in enumerate(letters):
         found[rows, axis] = text.iloc[rows].str.contains(letter, regex=False).to_numpy(bool)
     return found
+
+
+def held_components(survey: Survey) -> BoolArray:
+    """Which of north, east and up (n, 3) the files hold fixed."""
+    return (
+        components(survey, "held", "neu") | components(survey, "held", "xyz").all(axis=1)[:, None]
+    )
 
 
 def _stated_holds(survey: Survey, given: FloatArray, coverage: Coverage) -> Holds:

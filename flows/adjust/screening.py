@@ -145,6 +145,7 @@ def _estimate_variances(job: Job, adjusted: Adjusted) -> Adjusted:
             finding = findings.VARIANCE_ADDED(**about, **error)
         else:
             entry["factor"] = float(value)
+            entry["sigma_factor"] = float(found.sigmas[number]) if entry["estimated"] else None
             finding = findings.VARIANCE_FACTOR(**about, value=float(np.sqrt(value)))
         if not found.estimable[number]:
             finding = findings.VARIANCE_NOT_ESTIMATED(**about, value=redundancy)

@@ -3,15 +3,14 @@
 from flows.adjust import datums, naming
 from flows.adjust.control import Control, tested_control
 from flows.adjust.datums import Outcome
+from flows.adjust.free import free_adjustment
 from flows.adjust.job import Job
 from flows.adjust.preparing import prepare
 from flows.adjust.screening import screen
 from flows.adjust.summary import conclude, figures
 from flows.adjust.tables import result_tables
 from flows.reversal import set_aside_reversed
-from geocore.adjustment.datum import Holds, fewest_holds
-from geocore.adjustment.iteration import Adjusted, ConvergenceError, Datum
-from geocore.adjustment.solver.errors import SingularError
+from geocore.adjustment.datum import Holds
 from schemas.errors import SurveyError
 from schemas.survey import Survey
 
@@ -36,11 +35,7 @@ def adjust(survey: Survey) -> Survey:
 
 def _solve(job: Job, datum: str) -> tuple[Outcome, Control]:
     binding = datum in _ON_CONTROL
-    if binding:
-        floating = fewest_holds(job.earth, job.coverage, job.start, Holds.none(), job.merit)
-    else:
-        floating = datums.completed(job, job.start, Holds.none())
-    free = _free(job, datum, floating)
+    free, floating = free_adjustment(job, datum, binding)
     if free is not None:
         free = screen(job, free)
         job.summary["minimal"] = figures(free.solution)
@@ -63,14 +58,3 @@ def _solve(job: Job, datum: str) -> tuple[Outcome, Control]:
     if free is None:
         outcome = Outcome(datum, screen(job, outcome.adjusted), outcome.floating, outcome.tied)
     return outcome, control
-
-
-def _free(job: Job, datum: str, floating: Holds) -> Adjusted | None:
-    """The free adjustment; None for a network, like a resection, that stands only on control."""
-    held = datums.inner_datum(job, Holds.none(), floating) if datum == "inner" else Datum(floating)
-    try:
-        return job.run(job.network, job.start, held)
-    except (SingularError, ConvergenceError):
-        if datum not in ("constrained", "weighted") or job.network.terrestrial is None:
-            raise
-        return None

@@ -107,7 +107,9 @@ def _ties(job: Job, outcome: Outcome, control: Control) -> dict[str, str]:
     elif plan == "none":
         job.findings.append(findings.NO_TIE(**facts))
     elif height == "none" and in_height:
-        job.findings.append(findings.HEIGHTS_FLOAT(**facts))
+        # With the scale estimated, the level of the heights cannot reach the plan.
+        severity = "info" if job.settings.estimate_scale_rotation else "warning"
+        job.findings.append(findings.HEIGHTS_FLOAT(**facts, severity=severity))
     if job.settings.origin and not len(floating) and outcome.datum == "minimal":
         job.findings.append(findings.ORIGIN_NOT_HELD(from_station=job.settings.origin))
     return {"tie": plan if in_plan else height, "height_tie": height}

@@ -10,6 +10,7 @@ from flows.adjust import naming
 from flows.adjust.control import Control
 from flows.adjust.datums import Outcome
 from flows.adjust.job import Job
+from flows.adjust.preparing import held_components
 from geocore.adjustment.coverage import COMPONENTS
 from geocore.adjustment.iteration import Adjusted
 from geocore.adjustment.linear.solution import Solution
@@ -79,7 +80,7 @@ def _positions(
         role[outcome.floating.stations[np.argmax(job.merit[outcome.floating.stations])]] = 1
     if outcome.datum not in ("minimal", "inner"):
         role[control.holds.stations[control.holds.held.any(axis=1)]] = 2
-    xyz, measured = outcome.xyz[rows], job.coverage.measured[rows]
+    xyz, measured = outcome.xyz[rows], (job.coverage.measured | held_components(job.survey))[rows]
     covariance = outcome.adjusted.solution.variance_factor * accuracy.covariance(rows)
     horizon = job.earth.horizon_at(xyz)
     variance = np.einsum("nij,nij->ni", horizon @ covariance, horizon)

@@ -14,10 +14,8 @@ from scipy.special import chdtri, fdtri
 
 from geocore.adjustment.datum import Holds
 from geocore.adjustment.iteration import Adjusted
+from geocore.adjustment.models.sites import Earth
 from geocore.arrays import BoolArray, FloatArray, IntArray
-
-# Metres, in plan and in height: what control that states no sigmas is first supposed to be worth.
-USUAL_SIGMA = np.array([0.02, 0.02, 0.04])
 
 _SIGNIFICANCE = 0.01
 # A few stations can agree by luck, so the supposed sigma counts as this many degrees of freedom.
@@ -27,6 +25,14 @@ _MARK = 0.005
 # Scale and rotation that an older system may have, allowed for where too few stations show it.
 _OLD_SYSTEM = 20e-6
 _PATIENCE = 10
+
+
+def usual_sigma(earth: Earth) -> FloatArray:
+    """Metres north, east and up: what control that states no sigmas is supposed to be worth.
+
+    The heights of a flat network are levelled, and so better than ellipsoidal ones.
+    """
+    return np.array([0.02, 0.02, 0.01 if earth.ellipsoid is None else 0.04])
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,7 @@ def examine(
             design[rows, : 1 if few or level_only else None],
             observed[rows],
             sigma[np.ix_(rows, components)].max(axis=1),
-            float(USUAL_SIGMA[components[0]]),
+            float(usual_sigma(earth)[components[0]]),
         )
         sound = np.ones(len(rows), bool)
         doubted = line.outliers()

@@ -115,6 +115,8 @@ def iterate(
         slip = np.abs(settled - xyz[partial]).max(initial=0.0)
         xyz[partial] = settled
         step = np.abs(solution.corrections[:count]).max(axis=1)
+        # Baselines are linear but for the product of a station's step and a frame's, in ppm.
+        slip += 1e-6 * step.max() * np.abs(solution.corrections[count:]).max(initial=0.0)
         exact = sights is None and slip < CONVERGED and step.max() < _LONGEST_EXACT_STEP
         if exact or step.max() < CONVERGED:
             return Adjusted(network, datum, unknowns, solution, iteration)

@@ -87,20 +87,24 @@ class Vectors(Observations):
         if self.frame is None:
             return Linearised(ends, plain, values - computed)
 
-        # The observed vector stands in the design for the adjusted one, which differs by a
-        # millionth. That keeps the model linear, so one factorisation solves it.
         frame = self.frame[rows]
         moved = frame >= 0
-        lever = np.where(moved[:, None], values if count == 2 else values - self.centre, 0.0)
+        extra = np.where(moved[:, None], frame[:, None] + np.arange(4 - count), ends[:, :1])
+        lever = np.where(moved[:, None], computed if count == 2 else computed - self.centre, 0.0)
         similarity = similarity_design(lever * 1e-6)
         design = np.zeros((len(ends), 3, 4, 3))
         design[:, :, :count] = plain
         design[:, :, count + ROTATION] = similarity[:, :, 1:]
         design[:, :, count + SCALE, 0] = similarity[:, :, 0]
+        del similarity
         if count == 1:
             design[moved, :, count + SHIFT] = np.eye(3)
-        extra = np.where(moved[:, None], frame[:, None] + np.arange(4 - count), ends[:, :1])
         computed += np.einsum("mdkc,mkc->md", design[:, :, count:], unknowns[extra])
+        for first in np.flatnonzero(np.bincount(frame + 1)[1:]):
+            amounts = np.append(unknowns[first + SCALE, 0], unknowns[first + ROTATION]) * 1e-6
+            if amounts.any():
+                change = (similarity_design(np.eye(3)) @ amounts).T
+                design[frame == first, :, :count] += np.einsum("ab,bkc->akc", change, plain[0])
         return Linearised(np.hstack([ends, extra]), design, values - computed)
 
 

@@ -90,7 +90,7 @@ def starting_coordinates(network: Network, given: FloatArray) -> Start:
     """
     ellipsoid, sights = network.earth.ellipsoid, network.terrestrial
     placed = np.isfinite(given[:, :2]).all(axis=1)
-    feet = np.where(placed[:, None], given, 0.0) * [1.0, 1.0, 0.0]
+    feet = np.where(placed[:, None] & [True, True, False], given, 0.0)
     centre, horizon = np.zeros(3), np.eye(3)
     if ellipsoid is not None:
         feet = ellipsoid.to_geocentric(feet)
@@ -107,7 +107,7 @@ def starting_coordinates(network: Network, given: FloatArray) -> Start:
         for rows in [vectors.used & np.isnan(given[vectors.ends]).any(axis=(1, 2))]
         for (start, end), vector in zip(vectors.ends[rows], vectors.values[rows], strict=True)
     ]
-    points = carry(_sketch(sights, baselines, given[:, 2]), known)
+    points = known if placed.all() else carry(_sketch(sights, baselines, given[:, 2]), known)
     plan = np.full(len(given), np.nan, dtype=complex)
     plan[list(points)] = list(points.values())
 

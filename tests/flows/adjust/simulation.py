@@ -28,7 +28,9 @@ def scatter(rng, count, size):
 
 def on_earth(local, latitude=55.0, longitude=37.0):
     degrees = local[:, :2] / 111_000 / [1, np.cos(np.radians(latitude))]
-    return WGS84.to_geocentric(np.column_stack([degrees + [latitude, longitude], local[:, 2]]))
+    return WGS84.to_geocentric(
+        np.column_stack([np.add(degrees, [latitude, longitude]), local[:, 2]])
+    )
 
 
 def sides(local):
