@@ -14,7 +14,9 @@ from flows.ingest.formats.records.collector import Baseline, Collector, Position
 from flows.ingest.formats.records.fields import (
     broken,
     geodetic,
+    head_of,
     is_open_end,
+    lines_of,
     moment,
     number,
     numbers,
@@ -75,7 +77,7 @@ class _Epoch(NamedTuple):
 
 
 def recognise(source: Source) -> bool:
-    return bool(_SIGN.search(source.head, 0, 8000))
+    return bool(_SIGN.search(head_of(source), 0, 8000))
 
 
 def read(source: Source) -> Reading:
@@ -119,7 +121,7 @@ class _File:
         self.inputs: list[str] = []
         self.form = self.heading = ""
         self.last = self.before = (0, "")
-        for line, text in enumerate(source.lines, 1):
+        for line, text in lines_of(source):
             if not (text := text.strip()):
                 continue
             if text[0] == "%":
@@ -153,8 +155,8 @@ class _File:
         return self.header.get(key, (0, ""))[1]
 
     def _split(self, text: str) -> list[str]:
-        """A comma separates fields unless it is the decimal mark."""
-        return re.sub(r"[;,]" if "." in text else ";", " ", text).split()
+        """A comma is a decimal mark unless it separates the headings too."""
+        return re.sub(r"[;,]" if "," in self.heading else ";", " ", text).split()
 
     def _position(self, fields: list[str], line: int, geocentric: bool) -> FloatArray:
         source = self.source

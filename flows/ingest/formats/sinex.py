@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from flows.ingest.formats.records.collector import Collector, Position, Terms
-from flows.ingest.formats.records.fields import broken, not_negative, number, whole
+from flows.ingest.formats.records.fields import (
+    broken,
+    head_of,
+    lines_of,
+    not_negative,
+    number,
+    whole,
+)
 from flows.ingest.reading import RESTORE, Format, Reading, Source
 from geocore.arrays import FloatArray, IntArray
 from schemas.findings import FindingKind
@@ -39,7 +46,7 @@ class _Estimate(NamedTuple):
 
 
 def recognise(source: Source) -> bool:
-    return bool(_SIGN.search(source.head, 0, 2000))
+    return bool(_SIGN.search(head_of(source), 0, 2000))
 
 
 def read(source: Source) -> Reading:
@@ -58,7 +65,7 @@ def _records(source: Source) -> Iterator[tuple[list[str], int, str]]:
     """Each line of data, with the words of its block's title."""
     block: list[str] = []
     last, ended = 1, False
-    for line, text in enumerate(source.lines, 1):
+    for line, text in lines_of(source):
         if not text.strip() or text[0] == "*":
             continue
         last = line
@@ -154,7 +161,7 @@ class _File:
         for code, point, solution in self.sites:
             latest = points.setdefault(code, {})
             latest[point] = max(latest.get(point, (0, "")), (len(solution), solution))
-        component = {}
+        component: dict[int, int] = {}
         for (code, point, solution), site in self.sites.items():
             first = next(iter(site.values()))
             if len(site) != 3:

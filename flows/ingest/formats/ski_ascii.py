@@ -7,7 +7,9 @@ from flows.ingest.formats.records.collector import Baseline, Collector
 from flows.ingest.formats.records.fields import (
     broken,
     check_last_number,
+    head_of,
     is_open_end,
+    lines_of,
     moment,
     not_negative,
     numbers,
@@ -24,12 +26,12 @@ _REMARKS = set(":;E&123456789")
 
 
 def recognise(source: Source) -> bool:
-    return "@" in source.head and bool(_SIGN.search(source.head))
+    return "@" in source.head and bool(_SIGN.search(head_of(source)))
 
 
 def read(source: Source) -> Reading:
     file = _File(source)
-    for line, text in enumerate(source.lines, 1):
+    for line, text in lines_of(source):
         if text := text.strip():
             file.record(text[1:2] if text[0] == "@" else None, text[2:], line)
     if file.expected != "+":

@@ -7,7 +7,9 @@ from flows.ingest.formats.records.collector import AT_ANTENNAS, IGNORED, Baselin
 from flows.ingest.formats.records.fields import (
     broken,
     geodetic,
+    head_of,
     is_open_end,
+    lines_of,
     moment,
     number,
     numbers,
@@ -21,12 +23,12 @@ _METRES = ("meters", "metres", "meter", "metre", "m")
 
 
 def recognise(source: Source) -> bool:
-    return "=" in source.head and bool(_SIGN.search(source.head))
+    return "=" in source.head and bool(_SIGN.search(head_of(source)))
 
 
 def read(source: Source) -> Reading:
     file = _File(source)
-    for line, text in enumerate(source.lines, 1):
+    for line, text in lines_of(source):
         key, equals, value = (part.strip() for part in text.partition("="))
         if not key:
             continue

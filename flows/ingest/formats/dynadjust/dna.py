@@ -8,6 +8,8 @@ from typing import NamedTuple
 from flows.ingest.formats.dynadjust.network import SCALARS, Network
 from flows.ingest.formats.records.fields import (
     broken,
+    head_of,
+    lines_of,
     number,
     packed_angle,
     sexagesimal,
@@ -79,7 +81,7 @@ _LAYOUTS = {
 
 
 def _kind(source: Source) -> str | None:
-    header = _HEADER.search(source.head, 0, 2000)
+    header = _HEADER.search(head_of(source), 0, 2000)
     return header[2].upper() if header else None
 
 
@@ -92,10 +94,10 @@ def holds_measurements(source: Source) -> bool:
 
 
 def parse(source: Source) -> Network:
-    header = _HEADER.search(source.text)
+    header = _HEADER.search(head := head_of(source))
     if header is None:
         raise source.error(1, "the header !#=DNA is damaged", RESTORE)
-    header_line = source.text.count("\n", 0, header.start()) + 1
+    header_line = head.count("\n", 0, header.start()) + 1
     if (layout := _LAYOUTS.get(header[1])) is None:
         remedy = "Export the file as version 3.01, or as DynaML."
         raise source.error(header_line, f"DNA version {header[1]} is not known", remedy)
@@ -124,7 +126,7 @@ class _File:
         self.records = self._records(start)
 
     def _records(self, start: int) -> Iterator[str]:
-        for line, text in enumerate(self.source.lines, 1):
+        for line, text in lines_of(self.source):
             if line != start and text.strip() and text[0] != "*" and not text.startswith("!#="):
                 if line < start:
                     self.network.found.skip("text above the header", line, "info")
@@ -177,7 +179,7 @@ class _File:
     def measurements(self) -> int:
         self.in_bytes = not self.source.text.isascii() and any(
             "  " in text[column].strip()
-            for text in self.source.lines
+            for _, text in lines_of(self.source)
             if text[:1].isalpha() and not text.isascii()
             for column in self.layout.names
         )

@@ -4,7 +4,7 @@ import re
 from pathlib import PurePosixPath
 
 from flows.ingest.formats.records.collector import Collector, Station
-from flows.ingest.formats.records.fields import check_last_number, numbers
+from flows.ingest.formats.records.fields import check_last_number, head_of, lines_of, numbers
 from flows.ingest.reading import Reading, Source
 
 _HEADER = re.compile(r"^#\s*DNA geoid file", re.I | re.M)
@@ -14,14 +14,14 @@ _ROW = re.compile(r"\S.{19} {20}(?: *-?\d+\.\d+ ?){3} *$", re.M)
 def recognise(source: Source) -> bool:
     # Without its header the file could be a point list, so the extension must agree too.
     return bool(
-        _HEADER.search(source.head, 0, 1000)
-        or (source.name.lower().endswith(".geo") and _ROW.match(source.head))
+        _HEADER.search(head_of(source), 0, 1000)
+        or (source.name.lower().endswith(".geo") and _ROW.match(head_of(source)))
     )
 
 
 def _stations(source: Source) -> list[Station]:
     stations = []
-    for line, text in enumerate(source.lines, 1):
+    for line, text in lines_of(source):
         if text.strip() and text[0] not in "#*":
             name, *fields = text.strip().rsplit(None, 3)
             height, xi, eta = numbers(source, fields, 3, line, "a geoid record")

@@ -2,7 +2,15 @@
 
 import re
 
-from flows.ingest.formats.records.fields import broken, geodetic, number, sexagesimal, whole
+from flows.ingest.formats.records.fields import (
+    broken,
+    geodetic,
+    head_of,
+    lines_of,
+    number,
+    sexagesimal,
+    whole,
+)
 from flows.ingest.reading import RESTORE, Source
 
 _SERIAL = re.compile(r"(\S.{3}) {3}(\d{4})(?: .*)?")
@@ -10,18 +18,18 @@ _BFILE = re.compile(r"^[\d ]{6}\*(?:80\*[\d ]{4}|\w\w\*HZTLOBS)", re.M)
 
 
 def is_serfil(source: Source) -> bool:
-    lines = source.head.strip().split("\n", 5)[:5]
+    lines = head_of(source).strip().split("\n", 5)[:5]
     return all(_SERIAL.fullmatch(line.rstrip()) for line in lines if line.strip()) and any(lines)
 
 
 def is_bfile(source: Source) -> bool:
-    return "*" in source.head and bool(_BFILE.search(source.head))
+    return "*" in source.head and bool(_BFILE.search(head_of(source)))
 
 
 def names(source: Source) -> dict[int, str]:
     """Four-character names by serial number."""
     found = {}
-    for line, text in enumerate(source.lines, 1):
+    for line, text in lines_of(source):
         if text.strip():
             if not (match := _SERIAL.fullmatch(text.rstrip())):
                 raise broken(source, line, "a station", "a name and a serial number are expected")
@@ -34,7 +42,7 @@ def implied(source: Source, field: str, decimals: int, line: int, what: str) -> 
     if " " in field.strip():
         raise source.error(line, f"{what} is out of its columns", RESTORE)
     value = number(source, field, line, what)
-    return value if "." in field else value / 10**decimals
+    return value if "." in field or "," in field else value / 10**decimals
 
 
 def positions(source: Source) -> tuple[dict[int, tuple[int, list[float]]], int]:
@@ -43,7 +51,7 @@ def positions(source: Source) -> tuple[dict[int, tuple[int, list[float]]], int]:
     places: dict[int, tuple[int, list[float]]] = {}
     heights = {}
     terrestrial = 0
-    for line, text in enumerate(source.lines, 1):
+    for line, text in lines_of(source):
         code = text[6:10]
         if code == "*80*":
             serial = whole(source, text[10:14], line, "the serial number")

@@ -7,7 +7,15 @@ from datetime import datetime
 from flows.ingest.formats.ngs import bluebook
 from flows.ingest.formats.ngs.bluebook import implied
 from flows.ingest.formats.records.collector import IGNORED, UNUSED, Baseline, Collector
-from flows.ingest.formats.records.fields import broken, correlation, moment, not_negative, whole
+from flows.ingest.formats.records.fields import (
+    broken,
+    correlation,
+    head_of,
+    lines_of,
+    moment,
+    not_negative,
+    whole,
+)
 from flows.ingest.reading import RESTORE, Reading, Source
 from schemas.findings import FindingKind
 from schemas.tables import frame
@@ -56,13 +64,13 @@ class _Session:
 
 
 def recognise(source: Source) -> bool:
-    return bool(_SIGN.search(source.head, 0, 4000))
+    return bool(_SIGN.search(head_of(source), 0, 4000))
 
 
 def read(source: Source) -> Reading:
     file = _File(source)
     last = 0
-    for line, text in enumerate(source.lines, 1):
+    for line, text in lines_of(source):
         if not text.strip():
             continue
         last = line

@@ -244,7 +244,8 @@ class Collector:
                 columns |= zip(axes, vectors.values.T, strict=True)
                 columns |= zip(COVARIANCE, pack_covariance(vectors.covariances).T, strict=True)
                 tables[name] = frame(name, columns)
-                cross.append(_cross(kind, *vectors.pairs.T, vectors.cross.reshape(-1, 9).T))
+                first, second = vectors.pairs.T
+                cross.append(_cross(kind, first, second, vectors.cross.reshape(-1, 9).T))
         if self.observations:
             tables["observations"] = frame("observations", _columns(self.observations))
             first, second, values = self.observation_terms.upper()

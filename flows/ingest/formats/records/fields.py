@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 
 from flows.ingest.reading import RESTORE, Source
@@ -22,6 +22,22 @@ _LEAP_SECONDS = [
         "1994-7 1996-1 1997-7 1999-1 2006-1 2009-1 2012-7 2015-7 2017-1",
     )
 ]
+
+
+def head_of(source: Source) -> str:
+    """The start of the file, for recognising it, with no-break spaces as plain ones."""
+    return source.head.replace("\xa0", " ")
+
+
+def lines_of(source: Source) -> Iterator[tuple[int, str]]:
+    """Each line after its number, with no-break spaces as plain ones; a slice at a time."""
+    text, start, count = source.text, 0, 0
+    while start <= len(text):
+        stop = text.find("\n", start + (1 << 20))
+        stop = len(text) if stop < 0 else stop
+        lines = text[start:stop].replace("\xa0", " ").split("\n")
+        yield from enumerate(lines, count + 1)
+        start, count = stop + 1, count + len(lines)
 
 
 def number(source: Source, text: str, line: int, what: str) -> float:

@@ -11,7 +11,9 @@ from flows.ingest.formats.records.fields import (
     broken,
     check_last_number,
     from_sigmas,
+    head_of,
     is_open_end,
+    lines_of,
     moment,
     not_negative,
     number,
@@ -35,6 +37,18 @@ ROUGH_VERTICAL = FindingKind(
     "Add a P record for one station, or C records with elevations for three.",
     "Добавьте запись P для одного пункта или записи C с высотами для трёх.",
 )
+GUESSED = FindingKind(
+    "format",
+    "position_guessed",
+    "warning",
+    "{source_file} does not name its coordinate system, so {from_station} is placed on the Earth "
+    "by the tilt of the vectors. The network's shape is right, but ALL ITS COORDINATES may be "
+    "kilometres out.",
+    "В файле {source_file} не указана система координат, поэтому пункт {from_station} размещён "
+    "по наклону векторов. Форма сети верна, но ВСЕ ЕЁ КООРДИНАТЫ могут быть смещены на километры.",
+    "Give control under [control], or a point list with the position of one station.",
+    "Задайте исходные пункты в разделе [control] или список с координатами одного пункта.",
+)
 
 _SIGN = re.compile(
     r"^[ \t]*(?:\.GPS[ \t]+[A-Z]|G0[ \t]+'|G1[ \t]+\S+[ \t].*\n\s*G2(?:[ \t]+\S+){3}\s+G3[ \t])",
@@ -53,12 +67,12 @@ class _Weights(NamedTuple):
 
 
 def recognise(source: Source) -> bool:
-    return bool(_SIGN.search(source.head))
+    return bool(_SIGN.search(head_of(source)))
 
 
 def read(source: Source) -> Reading:
     file = _File(source)
-    for line, text in enumerate(source.lines, 1):
+    for line, text in lines_of(source):
         if fields := _REMARK.split(text, 1)[0].split():
             file.record(fields[0].upper(), fields[1:], text, line)
     if file.expected != "G1" or file.description is not None:
@@ -203,18 +217,13 @@ class _File:
         self.row_weights.append(self.weights)
         self.expected = "G1"
 
-    def _vertical(self) -> FloatArray:
-        vectors = self.found.baselines.close()
-        up = vertical.from_geocentric(self.geocentric)
-        if up is None:
-            up = vertical.from_geodetic(self.geodetic, vectors.values)
-        if up is None:
-            ends = [row[:2] for row in self.found.baselines.rows]
-            up = vertical.from_grid(self.grid, ends, vectors.values)
-        if up is None:
-            self.found.note(ROUGH_VERTICAL, None)
-            up = vertical.from_errors(vectors.covariances)
-        return up
+    def _up(self, near: vertical.Vertical | None) -> FloatArray:
+        if self.geocentric:
+            return vertical.from_geocentric(self.geocentric)
+        if near:
+            return near.up
+        self.found.note(ROUGH_VERTICAL, None)
+        return vertical.from_errors(self.found.baselines.close().covariances)
 
     def _ignore(self) -> None:
         """A vector is named by the serial number of its description, or by its two stations."""
@@ -234,16 +243,24 @@ class _File:
         self.found.require_measurements("vector")
         self._ignore()
         weights = np.array(self.row_weights)
-        up = self._vertical() if np.ptp(weights, axis=2).any() else np.zeros(3)
+        vectors = self.found.baselines.close()
+        ends = [row[:2] for row in self.found.baselines.rows]
+        measured = {name for pair in ends for name in pair}
+        geodetic = {name: place for name, place in self.geodetic.items() if name in measured}
+        near = vertical.from_geodetic(geodetic, vectors.values)
+        near = near or vertical.from_grid(self.grid, ends, vectors.values)
+        up = self._up(near) if np.ptp(weights, axis=2).any() else np.zeros(3)
         upright = np.outer(up, up)
         planes = np.stack([np.eye(3) - upright, upright])
-        vectors = self.found.baselines.close()
         vectors.propagate(np.tensordot(weights[:, 0], planes, 1))
         # Each end is centred on its own.
         vectors.covariances += np.tensordot(2 * weights[:, 1] ** 2, planes, 1)
         if self.antennas:
             self.found.note(AT_ANTENNAS, self.antennas[0], what=self.antennas[1])
-        return self.found.reading()
+        if near is None:
+            return self.found.reading()
+        warning = GUESSED(source_file=self.source.name, from_station=near.station)
+        return self.found.reading(estimate=(near.station, near.position(), warning))
 
 
 def _time(description: str) -> datetime | None:

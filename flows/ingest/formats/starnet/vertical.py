@@ -1,6 +1,7 @@
 """Which way is up, for a STAR*NET file: its projection is kept in another file, the project's."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +11,35 @@ from geocore.frames.ellipsoid import WGS84, horizon
 Places = Mapping[str, Sequence[float]]
 
 
-def from_geocentric(places: Places) -> FloatArray | None:
-    return WGS84.horizon_at(np.mean(list(places.values()), axis=0))[2] if places else None
+class Vertical(NamedTuple):
+    """The geocentric unit vector up, at or near a station."""
+
+    station: str
+    up: FloatArray
+
+    def position(self) -> list[float]:
+        """The point of the ellipsoid that has this normal."""
+        x, y, z = self.up
+        angles = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        return WGS84.to_geocentric([*angles, 0.0]).tolist()
 
 
-def from_geodetic(places: Places, vectors: FloatArray) -> FloatArray | None:
+def from_geocentric(places: Places) -> FloatArray:
+    return WGS84.horizon_at(np.mean(list(places.values()), axis=0))[2]
+
+
+def from_geodetic(places: Places, vectors: FloatArray) -> Vertical | None:
     """The project says whether west or east is positive; the vectors lie flat on the true one."""
     if not places:
         return None
-    latitude, longitude = next(iter(places.values()))
+    name, (latitude, longitude) = next(iter(places.items()))
     ups = horizon(latitude, np.array([longitude, -longitude]))[:, 2]
-    return ups[np.argmin(np.abs(vectors @ ups.T).sum(axis=0))]
+    return Vertical(name, ups[np.argmin(np.abs(vectors @ ups.T).sum(axis=0))])
 
 
 def from_grid(
     places: Places, ends: Sequence[tuple[str, str]], vectors: FloatArray
-) -> FloatArray | None:
+) -> Vertical | None:
     """The height axis of the rotation that best lays the vectors on the grid coordinates.
 
     The coordinates may be in any unit, and either north or east may come first.
@@ -36,7 +50,8 @@ def from_grid(
     # Heights follow the Earth's curve, which falls away from the middle of the network.
     middle = np.mean([places[name] for row in rows for name in ends[row]], axis=0)
     points = np.array([[places[name] for name in ends[row]] for row in rows]) - middle
-    points[..., 2] -= np.sum(points[..., :2] ** 2, axis=2) / (2 * WGS84.a)
+    squares = np.sum(points[..., :2] ** 2, axis=2)
+    points[..., 2] -= squares / (2 * WGS84.a)
     grid = points[:, 1] - points[:, 0]
     left, strengths, right = np.linalg.svd(grid.T @ vectors[rows])
     # Along one straight line the rotation about it is free.
@@ -49,7 +64,10 @@ def from_grid(
         rotation = (left * [1, 1, -1]) @ right
     turned = vectors[rows] @ rotation.T
     misfit = grid - turned * np.sum(grid * turned) / np.sum(turned**2)
-    return rotation[2] if np.linalg.norm(misfit) < 0.05 * np.linalg.norm(grid) else None
+    if np.linalg.norm(misfit) >= 0.05 * np.linalg.norm(grid):
+        return None
+    row, end = divmod(int(np.argmin(squares)), 2)
+    return Vertical(ends[rows[row]][end], rotation[2])
 
 
 def from_errors(covariances: FloatArray) -> FloatArray:

@@ -1,6 +1,7 @@
 """What holds for every exchange format: the same triangle, however saved, or a located error."""
 
 import random
+import re
 
 import numpy as np
 import pandas as pd
@@ -109,6 +110,22 @@ def test_resaving_a_file_changes_nothing(name):
         for key, table in clean.tables.items():
             columns = table.columns.difference(["source_line", "direction_set"])
             assert again.tables[key][columns].equals(table[columns])
+
+
+RESPELLINGS = {
+    "no-break spaces": lambda text: text.replace(" ", "\xa0"),
+    "decimal commas": lambda text: re.sub(r"(?<=\d)\.(?=\d{3})(?!20\d\d\b)", ",", text),
+    "minus signs": lambda text: re.sub(r"(?<=[ :])-(?=\d)", "\u2212", text),
+    "D exponents": lambda text: re.sub(r"(?<=\d)[eE](?=[-+]\d)", "D", text),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if name not in XML])
+def test_respelling_the_numbers_changes_nothing(name):
+    clean = read(name)
+    for how, respell in RESPELLINGS.items():
+        again = read(name, content=respell(text_of(name)))
+        assert all(again.tables[key].equals(table) for key, table in clean.tables.items()), how
 
 
 def read_or_refuse(name, content):
