@@ -11,7 +11,6 @@ the sweep; its processor time is that of all its processes, the Prefect server a
 import os
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import time

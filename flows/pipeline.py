@@ -18,9 +18,10 @@ import flows.publish
 import flows.reproject
 from flows.archive import Archive, Release
 from flows.cli.summary import describe
+from flows.ingest.bundle import survey_name
 from flows.publish import Outcome
 from flows.service import artifacts
-from flows.service.fingerprint import fingerprint, survey_name
+from flows.service.fingerprint import fingerprint
 from schemas.decision import Decision
 from schemas.errors import TransientError
 from schemas.survey import Survey
@@ -138,7 +139,7 @@ def pipeline(
     path: Path, archive: str, decision: Decision | None = None, renewal: Renewal | None = None
 ) -> Result:
     """Check, adjust, reproject and publish the survey in the folder or zip at `path`."""
-    store, source = Archive(archive), (path, fingerprint(path))
+    store, source = Archive(archive), (path.resolve(), fingerprint(path.resolve()))
 
     with flows.ingest.unpacked(path) as folder:
         survey, standing = ingest(folder, store, decision, renewal)

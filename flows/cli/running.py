@@ -1,6 +1,7 @@
 """What the commands that run the flow share: progress, the outcome in words, the exit code."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -40,6 +41,11 @@ def logged(name: str, layout: str) -> Iterator[None]:
         logger.removeHandler(handler)
 
 
+def absolute(path: Path) -> Path:
+    """Unlike `resolve`, this leaves a linked survey its own name."""
+    return Path(os.path.abspath(path))  # noqa: PTH100
+
+
 def load_steps() -> None:
     """Import all that a run needs; it takes about as long as a server does to start."""
     import flows.pipeline  # noqa: F401
@@ -50,10 +56,10 @@ def load_steps() -> None:
 
 def run_survey(path: Path, archive: str, decision: "Decision | None", as_json: bool) -> NoReturn:
     """Run the flow on one survey, print how it ended, and exit with the matching code."""
-    from flows.service.fingerprint import survey_name
+    from flows.ingest.bundle import survey_name
     from flows.service.reasons import reason
 
-    path = path.resolve()
+    path = absolute(path)
     try:
         # Whatever a library prints must not end up in the JSON.
         with redirect_stdout(sys.stderr):
@@ -89,7 +95,7 @@ def in_words(result: "Result") -> list[str]:
 
 def _run(path: Path, location: str, decision: "Decision | None") -> "Result":
     from flows.archive import Archive
-    from flows.publish.commit import refuse_inside
+    from flows.publish.files import refuse_inside
     from flows.service.fingerprint import is_utf8
     from flows.service.server import connected
     from schemas.errors import SurveyError

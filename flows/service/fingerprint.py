@@ -6,15 +6,10 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
+from flows.ingest.bundle import is_litter
+
 # Ingest refuses a survey long before this, so looking further would only stall the inbox.
 _MOST_ENTRIES = 500_000
-# File managers leave these in a folder that is merely looked at.
-LITTER = frozenset({"thumbs.db", "desktop.ini", ".ds_store"})
-
-
-def survey_name(path: Path) -> str:
-    """The id that the folder or zip at `path` is published under."""
-    return path.stem if path.suffix.lower() == ".zip" and not path.is_dir() else path.name
 
 
 def files(path: Path) -> Iterator[tuple[Path, os.stat_result]]:
@@ -30,10 +25,10 @@ def files(path: Path) -> Iterator[tuple[Path, os.stat_result]]:
             continue
         if stat.S_ISDIR(status.st_mode):
             try:
-                waiting += sorted(entry.iterdir(), reverse=True)
+                waiting += sorted(each for each in entry.iterdir() if not is_litter(each.name))
             except OSError:
                 yield entry, status  # so that mending its permissions counts as a change
-        elif entry.name.lower() not in LITTER:
+        else:
             yield entry, status
 
 

@@ -15,7 +15,7 @@ from typing import Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
-from flows.service.fingerprint import LITTER
+from flows.ingest.bundle import is_litter
 from schemas.decision import Decision
 from schemas.errors import SurveyError
 
@@ -25,7 +25,7 @@ _NOTE_STAGES = ("HELD", "DELAYED", "PUBLISHED", "REFUSED")
 _NOTE = re.compile(rf".*\.({'|'.join(_NOTE_STAGES)})\.txt", re.DOTALL)
 # What browsers, FTP clients and sync tools call a file until its last byte has come.
 UNFINISHED = re.compile(r".*\.(part|partial|filepart|crdownload|download|!sync)", re.IGNORECASE)
-_NOT_UPLOADS = LITTER | {"lost+found", "$recycle.bin", "system volume information", "@eadir"}
+_NOT_UPLOADS = {"lost+found", "$recycle.bin", "system volume information", "@eadir"}
 
 
 class Ticket(BaseModel):
@@ -88,7 +88,8 @@ class Inbox:
     @staticmethod
     def is_upload(name: str) -> bool:
         return not (
-            name.startswith((".", "~$"))
+            name.startswith(".")
+            or is_litter(name)
             or name.lower() in _NOT_UPLOADS
             or _NOTE.fullmatch(name)
             or UNFINISHED.fullmatch(name)

@@ -17,9 +17,10 @@ from prefect.client.schemas.objects import FlowRun, State
 from prefect.states import Cancelled, Completed, Failed
 
 from flows.archive import Archive
+from flows.ingest.bundle import survey_name
 from flows.service import holds, notes
 from flows.service.artifacts import plain
-from flows.service.fingerprint import is_utf8, survey_name
+from flows.service.fingerprint import is_utf8
 from flows.service.inbox import Answer, Inbox, Ticket
 from flows.service.settling import SETTLE_SECONDS, look
 

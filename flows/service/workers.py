@@ -18,12 +18,14 @@ from uuid import UUID
 import psutil
 
 from flows.service.server import Server, attached
+from schemas.errors import TransientError
 
 if TYPE_CHECKING:
     from distributed import Client
 
 # A worker that a large survey has left bigger than this is replaced, to give the memory back.
 _MOST_IDLE_BYTES = 2 * 2**30
+_MOST_FALSE_STARTS = 3
 
 
 def execute(flow_name: str, run_id: UUID) -> None:
@@ -85,20 +87,23 @@ class ProcessWorker(Worker):
 
     def __init__(self, server: Server) -> None:
         self.server = server
+        self.false_starts = 0
         self._spawn()
 
     def is_idle(self) -> bool:
         try:
             if self.pipe.poll():
                 self.pipe.recv()
-                self.busy = False
+                self.busy, self.false_starts = False, 0
             if self.process.is_alive():
                 return not self.busy
         except (EOFError, OSError):
             pass
         self.close()
+        if self.false_starts >= _MOST_FALSE_STARTS:
+            raise TransientError("the workers die as they start. Check the installation.")
         self._spawn()
-        return True
+        return False
 
     def start(self, flow_name: str, run_id: UUID) -> None:
         self.busy = True
@@ -121,23 +126,26 @@ class ProcessWorker(Worker):
         self.process = context.Process(target=_work, args=(self.server, theirs), daemon=True)
         self.process.start()
         theirs.close()
-        self.busy = False
+        # Until it reports: a survey must not be blamed for a worker that cannot start.
+        self.busy = True
+        self.false_starts += 1
 
 
 def _work(server: Server, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the service to deal with.
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    import flows.service.uploads  # noqa: F401
     from flows.gates import warm_up
 
     with attached(server), suppress(EOFError, BrokenPipeError):
         warm_up()
         while True:
+            pipe.send(None)
             order = pipe.recv()
             with suppress(Exception):
                 execute(*order)
             if psutil.Process().memory_info().rss > _MOST_IDLE_BYTES:
                 break
-            pipe.send(None)
     os._exit(0)
 
 

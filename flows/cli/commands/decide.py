@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flows.cli.options import ArchiveOption, JsonOption, print_json
-from flows.cli.running import SurveyArgument, run_survey
+from flows.cli.running import SurveyArgument, absolute, run_survey
 
 if TYPE_CHECKING:
     from schemas.decision import Decision
@@ -42,7 +42,7 @@ def command(
     if accept == bool(pairs):
         raise typer.BadParameter("give either --accept or --reject FROM,TO")
     decision = Decision(reject=pairs, operator=operator or getpass.getuser(), comment=comment)
-    if not _hand_to_service(survey.resolve(), decision, as_json):
+    if not _hand_to_service(absolute(survey), decision, as_json):
         run_survey(survey, archive, decision, as_json)
 
 
@@ -50,7 +50,8 @@ def _hand_to_service(path: Path, decision: "Decision", as_json: bool) -> bool:
     """Leave the decision in the survey's inbox; False if it lies in none."""
     from flows.gates import gates
     from flows.ingest import ingest
-    from flows.service.fingerprint import fingerprint, survey_name
+    from flows.ingest.bundle import survey_name
+    from flows.service.fingerprint import fingerprint
     from flows.service.inbox import Answer, Inbox, Ticket
     from schemas.errors import SurveyError
 

@@ -1,7 +1,6 @@
 """The service from the uploader's and the operator's side."""
 
 import base64
-import os
 import shutil
 import time
 from pathlib import Path
@@ -68,7 +67,7 @@ def test_bad_survey_says_why_blocks_nobody_and_waits_for_a_change(office, webhoo
     assert "survey.toml, line 2" in note and "receiver" in note and "не приняты" in note
     assert "папка или архив" in office.note("loose.rar", "REFUSED")
     office.note("good", "PUBLISHED")
-    assert sorted(os.listdir(bad)) == sorted(os.listdir(EXAMPLE))
+    assert {path.name for path in bad.iterdir()} == {path.name for path in EXAMPLE.iterdir()}
     office.until(lambda: any("bad: failed\nRefused: survey.toml" in t for t in webhook.texts))
     office.run_deployment("sweep")
     assert office.states("bad") == ["Failed"]
