@@ -6,32 +6,20 @@ their weighted residuals, and rejects among them by exact low-rank updates.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, vstack
 
-from geocore.adjustment.linear.equations import Equations
 from geocore.adjustment.linear.solution import Solution
-from geocore.adjustment.solver.structure import component_rows
 from geocore.arrays import BoolArray, FloatArray, IntArray
-from geocore.quality.reliability import quadratic_forms, whole_tests
+from geocore.quality.reliability import whole_tests
 from geocore.quality.statistics import chi_squared_limit, fisher_limit, per_test
+from geocore.quality.suspects import EQUAL, Catalogue, Observation, Suspects
 
 _SUSPECTS = 600  # in one round
+_SMALL = 150  # observations, among which a few blunders can move even the median
 # Statistics closer than this make neither explanation twenty times as likely as the other.
 _ALIKE = 2 * np.log(20)
-_EQUAL = 1e-6  # relative; the sides of one traverse have the same statistic but for rounding
-_CROWDED = 40  # observations at a node, beyond which an error in one hardly shows in another
-_MEDIAN_EFFICIENCY = 0.37
-
-
-class Observation(NamedTuple):
-    """The `part`-th observation in set `row` of the equations numbered `group`."""
-
-    group: int
-    row: int
-    part: int
+_MEDIAN_EFFICIENCY = 0.37  # the share of the degrees of freedom that a median makes use of
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +58,7 @@ def snoop(
     numbers = list(range(len(solution.equations)) if groups is None else groups)
     if not numbers:
         return Snooping(solution, [], [])
-    catalogue = _Catalogue(solution.equations, numbers)
+    catalogue = Catalogue(solution.equations, numbers)
     rejected: dict[int, Rejection] = {}
     taken_back: set[int] = set()
     ties: dict[int, IntArray] = {}
@@ -107,55 +95,11 @@ def snoop(
     return Snooping(solution, rejections, list(map(catalogue.name, np.flatnonzero(tests.failing))))
 
 
-class _Catalogue:
-    """The observations of some groups under one numbering, and the nodes that each bears on."""
-
-    def __init__(self, equations: list[Equations], groups: list[int]) -> None:
-        self.equations, self.groups = equations, groups
-        chosen = [equations[group] for group in groups]
-        self.first = np.cumsum([0] + [group.misclosure.size // group.size for group in chosen])
-        observations, nodes = [], []
-        for first, group in zip(self.first, chosen, strict=False):
-            count, rows, width, _ = group.design.shape
-            parts = rows // group.size
-            design = group.design.reshape(count, parts, group.size, width, 3)
-            row, part, column = np.nonzero(design.any(axis=(2, 4)))
-            observations.append(first + row * parts + part)
-            nodes.append(group.nodes[row, column])
-        observation, node = np.concatenate(observations), np.concatenate(nodes)
-        quiet = np.bincount(node)[node] <= _CROWDED
-        self.observation, self.node = observation[quiet], node[quiet]
-
-    def name(self, index: int) -> Observation:
-        at = int(np.searchsorted(self.first, index, side="right")) - 1
-        group = self.equations[self.groups[at]]
-        parts = group.misclosure.shape[1] // group.size
-        return Observation(self.groups[at], *divmod(int(index - self.first[at]), parts))
-
-    def without(self, indices: list[int]) -> list[Equations]:
-        """The original equations with these observations unused."""
-        masks = {group: self.equations[group].used.copy() for group in self.groups}
-        for group, row, part in map(self.name, indices):
-            masks[group][row].reshape(-1, self.equations[group].size)[part] = False
-        return [
-            replace(group, used=masks[number]) if number in masks else group
-            for number, group in enumerate(self.equations)
-        ]
-
-    def largest_nearby(self, values: FloatArray) -> FloatArray:
-        """For each observation, the largest value among those that share a node with it."""
-        at_node = np.zeros(self.node.max(initial=0) + 1)
-        np.maximum.at(at_node, self.node, values[self.observation])
-        largest = values.copy()
-        np.maximum.at(largest, self.observation, at_node[self.node])
-        return largest
-
-
 class _Round:
     """The tests of every observation in one solution."""
 
     def __init__(
-        self, solution: Solution, catalogue: _Catalogue, significance: float, variance: float | None
+        self, solution: Solution, catalogue: Catalogue, significance: float, variance: float | None
     ) -> None:
         self.solution, self.catalogue = solution, catalogue
         self.tested = {group: whole_tests(solution, group) for group in catalogue.groups}
@@ -165,10 +109,14 @@ class _Round:
         chosen = [solution.equations[group] for group in catalogue.groups]
         self.rows = np.concatenate([g.used.reshape(-1, g.size).sum(axis=1) for g in chosen])
         self.checked = (self.rows > 0) & (self.rank > 0)
-        self.limit, self.variance = self._limits(significance, variance)
+        self.alpha = per_test(significance, int(self.checked.sum()))
+        ranks = range(1, self.rank.max(initial=0) + 1)
+        self.known = np.array([np.inf, *(chi_squared_limit(self.alpha, q) for q in ranks)])
+        self.estimated = variance is None
+        self.limit, self.variance = self._limits(variance)
         self.failing = self.checked & (self.statistic > self.limit)
 
-    def _limits(self, significance: float, variance: float | None) -> tuple[FloatArray, float]:
+    def _limits(self, variance: float | None) -> tuple[FloatArray, float]:
         """Each statistic's critical value, and the variance of unit weight behind it.
 
         Vendors' covariances are optimistic, so the variance is estimated, and the smaller of two
@@ -176,9 +124,7 @@ class _Round:
         chi-squared without the worst, which one blunder in a small network does not.
         """
         statistic, rank = self.statistic[self.checked], self.rank[self.checked]
-        alpha = per_test(significance, len(statistic))
-        ranks = range(1, self.rank.max(initial=0) + 1)
-        known = np.array([np.inf, *(chi_squared_limit(alpha, q) for q in ranks)])
+        alpha, known, ranks = self.alpha, self.known, range(1, len(self.known))
         if variance is not None or not len(statistic):
             return (variance or 1.0) * known[self.rank], variance or 1.0
         freedom = self.solution.degrees_of_freedom
@@ -197,109 +143,80 @@ class _Round:
         limit = np.maximum(known, np.min(scaled, axis=0))
         return limit[self.rank], max(1.0, min(estimate for estimate, _ in estimates))
 
-    def _suspects(self) -> tuple[IntArray, BoolArray]:
-        """The observations to examine together, and which of them may be rejected this round."""
-        spare = self.checked & (self.rank == self.rows)
-        if spare.sum() <= _SUSPECTS:
-            return np.flatnonzero(spare), np.ones(spare.sum(), dtype=bool)
+    def _peaks(self, spare: BoolArray) -> IntArray:
+        """The worst of the `spare` observations that fail about as badly as any next to them."""
         # A blunder shows in hundreds of its neighbours, but most in itself.
         excess = np.where(spare, self.statistic / self.limit, 0.0)
-        margin = excess * _EQUAL + _ALIKE * self.variance / self.limit
+        margin = excess * EQUAL + _ALIKE * self.variance / self.limit
         nearby = self.catalogue.largest_nearby(excess)
         peaks = np.flatnonzero(spare & (nearby > 1) & (excess + margin >= nearby))
         peaks = peaks[np.argsort(-excess[peaks], kind="stable")]
         # A few of each run of equals are enough, or one long traverse would fill the list.
         ranked, lag = excess[peaks], 10
         repeated = np.zeros(len(peaks), dtype=bool)
-        repeated[lag:] = ranked[:-lag] <= ranked[lag:] * (1 + _EQUAL)
-        peaks = peaks[~repeated][:_SUSPECTS]
-        return peaks, np.zeros(len(peaks), dtype=bool)
+        repeated[lag:] = ranked[:-lag] <= ranked[lag:] * (1 + EQUAL)
+        return peaks[~repeated][:_SUSPECTS]
 
     def reject(self) -> Iterator[tuple[int, Rejection]]:
         """Rejects suspects, worst first, for as long as their updated tests fail."""
-        if not (self.failing & (self.rank == self.rows)).any():
+        spare = self.checked & (self.rank == self.rows)
+        if not (self.failing & spare).any():
+            if self.estimated and 0 < spare.sum() <= _SMALL:
+                yield from self._unmask(np.flatnonzero(spare))
             return
-        suspects, complete = self._suspects()
-        names = list(map(self.catalogue.name, suspects))
-        score, covariance, weight, counted = self._joint(names)
-        count, size = score.shape
-        limit, start = self.limit[suspects], self.statistic[suspects]
-        each = np.arange(count)
-        blocks = covariance[each, :, each, :]
-        updates = np.empty((count * size, count * size))
-        statistic, open_, done = start, np.ones(count, dtype=bool), 0
-        while True:
+        complete = spare.sum() <= _SUSPECTS
+        chosen = np.flatnonzero(spare) if complete else self._peaks(spare)
+        suspects = Suspects(self.solution, self.tested, list(map(self.catalogue.name, chosen)))
+        limit, start = self.limit[chosen], self.statistic[chosen]
+        # The limits were set for the redundancy at the start of the round.
+        while suspects.removed < self.solution.degrees_of_freedom / 4:
             # Where a rejection has changed a suspect's test much it has changed its neighbours'
             # too, and they are not on the list: such a suspect waits for the next round.
-            steady = complete | (np.abs(statistic - start) < 0.3 * start)
-            excess = np.where(open_ & steady, statistic / limit, 0.0)
-            if excess.max() <= 1:
+            steady = complete | (np.abs(suspects.statistic - start) < 0.3 * start)
+            if (worst := suspects.worst(np.where(steady, limit, np.inf))) is None:
                 return
-            worst = int((excess >= excess.max() * (1 - _EQUAL / 100)).argmax())
-            own = counted[worst]
-            rows = covariance[worst, own].reshape(-1, count * size)
-            rows = rows - updates[:done, worst * size + np.flatnonzero(own)].T @ updates[:done]
-            whiten = np.linalg.inv(np.linalg.cholesky(blocks[worst][np.ix_(own, own)]))
-            update = updates[done : done + len(rows)] = whiten @ rows
-            done += len(rows)
-            update = update.reshape(-1, count, size)
-            score = score - np.tensordot(whiten @ score[worst, own], update, axes=1)
-            blocks = blocks - np.einsum("rma,rmb->mab", update, update)
+            yield int(chosen[worst]), self._remove(suspects, worst, limit)
 
-            before, open_[worst] = statistic, False
-            statistic, rank = quadratic_forms(score, blocks, weight, counted)
-            statistic = np.nan_to_num(statistic)
-            close = before >= before[worst] * (1 - _EQUAL) - _ALIKE * self.variance
-            # A rival explained nearly as much, and has lost most of it with this rejection.
-            alike = open_ & close & (statistic < np.minimum(limit, before / 2))
-            open_ &= rank == self.rows[suspects]
-            rivals = [names[rival] for rival in np.flatnonzero(alike)]
-            yield (
-                int(suspects[worst]),
-                Rejection(
-                    names[worst], float(before[worst]), float(limit[worst]), np.empty(0), rivals
-                ),
-            )
-            # The limits were set for the redundancy at the start of the round.
-            if done >= self.solution.degrees_of_freedom / 4:
-                return
+    def _unmask(self, chosen: IntArray) -> list[tuple[int, Rejection]]:
+        """Blunders of a small network that hide each other by swelling the estimated variance.
 
-    def _joint(
-        self, names: list[Observation]
-    ) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
-        """P v (c, s) of observations, its covariance (c, s, c, s), their weights and used rows.
-
-        Observations with fewer rows than the largest, s, are padded with unused ones.
+        Suspects are removed on trial. If one stands out from what is then left, it goes with all
+        those before it, as in Rosner's (1983) test for many outliers.
         """
-        solution, count = self.solution, len(names)
-        size = max(solution.equations[name.group].size for name in names)
-        score, counted = np.zeros((count, size)), np.zeros((count, size), dtype=bool)
-        weight = np.zeros((count, size, count, size))
-        pulls, clusters = [], dict[tuple[int, int], list[tuple[int, slice]]]()
-        for at, (group, row, part) in enumerate(names):
-            equations, weights = solution.equations[group], solution.weights[group][row]
-            own = equations.size
-            rows = slice(part * own, (part + 1) * own)
-            score[at, :own] = self.tested[group].score[row, part]
-            counted[at, :own] = equations.used[row, rows]
-            clusters.setdefault((group, row), []).append((at, rows))
-            for other, theirs in clusters[group, row]:
-                weight[at, :own, other, :own] = weights[rows, theirs]
-                weight[other, :own, at, :own] = weights[theirs, rows]
-            pull = weights[rows] @ equations.design[row].reshape(len(weights), -1)
-            places = np.meshgrid(
-                np.arange(own), component_rows(equations.nodes[row]), indexing="ij"
-            )
-            shape = size, solution.corrections.size
-            pulls.append(coo_array((pull.ravel(), [p.ravel() for p in places]), shape=shape))
-        absorbed = solution.normals.project_inverse(csr_array(vstack(pulls).T))
-        each = np.arange(count)
-        return score, weight - absorbed.reshape(weight.shape), weight[each, :, each, :], counted
+        known = self.known[self.rank[chosen]]
+        if (self.statistic[chosen] <= known).all():
+            return []
+        suspects = Suspects(self.solution, self.tested, list(map(self.catalogue.name, chosen)))
+        freedom, left = self.solution.degrees_of_freedom, self.solution.chi_squared
+        trial, proved = [], []
+        while (worst := suspects.worst(known)) is not None:
+            rank = self.rank[chosen[worst]]
+            rejection = self._remove(suspects, worst, known)
+            if suspects.removed > freedom / 2:
+                break
+            trial.append((int(chosen[worst]), rejection))
+            left, rest = left - rejection.statistic, freedom - suspects.removed
+            # Each step is another chance to condemn a good network, so each is made stricter.
+            alpha = self.alpha / 10 ** (len(trial) - 1)
+            limit = max(known[worst], rank * fisher_limit(alpha, rank, rest) * left / rest)
+            if rejection.statistic > limit:
+                proved = [(at, replace(r, limit=min(limit, r.statistic))) for at, r in trial]
+        return proved
+
+    def _remove(self, suspects: Suspects, worst: int, limit: FloatArray) -> Rejection:
+        before, others = suspects.statistic, suspects.spare.copy()
+        suspects.remove(worst)
+        # A rival explained nearly as much, and has lost most of it with this rejection.
+        others &= before >= before[worst] * (1 - EQUAL) - _ALIKE * self.variance
+        others &= suspects.statistic < np.minimum(limit, before / 2)
+        rivals = [suspects.names[at] for at in np.flatnonzero(others) if at != worst]
+        name = suspects.names[worst]
+        return Rejection(name, float(before[worst]), float(limit[worst]), np.empty(0), rivals)
 
     def tied_with(self, indices: list[int]) -> dict[int, IntArray]:
         """For each of these observations, all whose statistics equal its own."""
         failing = np.flatnonzero(self.failing)
         failing = failing[np.argsort(self.statistic[failing])]
-        spans = np.outer(self.statistic[indices], [1 - _EQUAL, 1 + _EQUAL])
+        spans = np.outer(self.statistic[indices], [1 - EQUAL, 1 + EQUAL])
         ends = np.searchsorted(self.statistic[failing], spans)
         return {index: failing[a:b] for index, (a, b) in zip(indices, ends, strict=True)}

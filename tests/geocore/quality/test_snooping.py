@@ -123,3 +123,19 @@ def test_what_the_operator_left_out_stays_out_and_a_lone_triangle_stays_whole():
     assert np.flatnonzero(~found.solution.equations[0].used[:, 0]).tolist() == [11, 30]
     triangle, _ = spoil(rng, baselines(rng, [[0, 1], [1, 2], [2, 0]]), [1], [0.4])
     assert snoop(solve([triangle], holding(3, 0))).rejections == []
+
+
+def test_two_equal_blunders_do_not_hide_each_other_in_a_small_network():
+    rng = np.random.default_rng(7)
+    plain = baselines(rng, np.column_stack(np.triu_indices(5, 1)))
+    spoilt, _ = spoil(rng, plain, [0, 9], [0.3, 0.3])
+    assert sorted(rows_of(snoop(solve([spoilt], holding(5, 0))))) == [0, 9]
+
+
+def test_of_two_baselines_that_cannot_be_told_apart_the_weaker_goes():
+    rng = np.random.default_rng(8)
+    strong, weak = baselines(rng, [[1, 20]], sigma=0.002), baselines(rng, [[2, 20]], sigma=0.02)
+    strong.misclosure[0] += 0.5
+    equations = [strong, weak, baselines(rng, triangulation(rng, 20)[1])]
+    (rejection,) = snoop(solve(equations, holding(21, 0))).rejections
+    assert (rejection.observation.group, rejection.rivals) == (1, [(0, 0, 0)])
