@@ -55,7 +55,7 @@ class SavedTriangles(Section):
 
 
 class SavedFit(Section):
-    """The system `base`, reached by `shift` and overlaid by `plane` or `triangles`.
+    """The system `base` in `zone`, reached by `shift` and overlaid by `plane` or `triangles`.
 
     Names are looked up in `systems`. `hull` is the outermost common points: their latitude and
     longitude on the fitted system's datum, or north and east for a plane or triangles fit.
@@ -66,6 +66,7 @@ class SavedFit(Section):
     accuracy: float | None = Field(default=None, ge=0)
     hull: tuple[Pair, ...] = Field(min_length=1)
     base: "str | SavedFit"
+    zone: int | None = None
     shift: SavedShift | None = None
     plane: SavedPlane | None = None
     triangles: SavedTriangles | None = None
@@ -84,6 +85,8 @@ class SavedFit(Section):
 
     def system(self, name: str) -> System:
         system = self._resolve(self.base, f"{name} (base)")
+        if self.zone is not None:
+            system = system.in_zone(self.zone)
         if self.shift:
             parent = self._resolve(self.shift.source, f"{name} (source)").datum
             helmert = Helmert(self.shift.translation, self.shift.rotation, self.shift.scale)

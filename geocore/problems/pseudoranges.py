@@ -5,6 +5,7 @@ difference between stations; satellite positions must be those at emission, in t
 reception. One clock unknown an epoch equals double differencing with its full covariance.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ class RangeBaseline:
 
     `clocks` are rover minus base, one an epoch; `residuals` are observed minus computed.
     `suspect` is the row of a range that the others contradict, at 0.1% risk, if there is one.
+    `gain` (3, n) is how the vector answers an error in each difference.
     """
 
     vector: FloatArray
@@ -29,6 +31,7 @@ class RangeBaseline:
     degrees_of_freedom: int
     sigma: float | None
     suspect: int | None
+    gain: FloatArray
 
 
 def double_differences(base_ranges: FloatArray, rover_ranges: FloatArray) -> FloatArray:
@@ -84,7 +87,23 @@ def baseline_from_ranges(
         chance = 2 * stdtr(redundant - 1, -np.sqrt(share.max() / others))
         suspect = int(share.argmax()) if chance < 0.001 / len(share) else None
     sigma = float(np.sqrt(squares / redundant)) if redundant else None
-    return RangeBaseline(vector, cofactor, clocks, residuals, redundant, sigma, suspect)
+    gain = cofactor @ design.T
+    return RangeBaseline(vector, cofactor, clocks, residuals, redundant, sigma, suspect, gain)
+
+
+def shared_base_cofactor(
+    baselines: Sequence[RangeBaseline], base_rows: Sequence[IntArray]
+) -> FloatArray:
+    """Cofactors (k, 3, k, 3) between baselines through the base's ranges, half of each difference.
+
+    `base_rows` numbers, for each baseline, the base's range in each of its differences.
+    """
+    numbers, places = np.unique(np.concatenate(base_rows), return_inverse=True)
+    gains = np.zeros((len(baselines), 3, len(numbers)))
+    columns = np.split(places, np.cumsum([len(rows) for rows in base_rows])[:-1])
+    for gain, baseline, own in zip(gains, baselines, columns, strict=True):
+        gain[:, own] = baseline.gain
+    return np.tensordot(gains, gains, (2, 2)) / 2
 
 
 def baseline_in_one_step(

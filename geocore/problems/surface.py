@@ -100,11 +100,12 @@ def _spread(
     They solve Jacobi's equation y'' = -K y, here in eight steps of constant curvature K.
     """
     steps = 8
+    latitudes, longitudes, azimuths = np.vstack([start.T, azimuth]).tolist()
     step = length / steps
     carried = np.eye(2)
     for index in range(steps):
         _, latitude, _ = geodesics(ellipsoid).fwd(
-            *start.T[::-1].tolist(), azimuth.tolist(), (step * (index + 0.5)).tolist()
+            longitudes, latitudes, azimuths, (step * (index + 0.5)).tolist()
         )
         radius = np.sqrt(
             ellipsoid.meridian_radius(latitude) * ellipsoid.prime_vertical_radius(latitude)

@@ -109,17 +109,6 @@ def similarity(source: FloatArray, target: FloatArray) -> PlaneTransformation:
     return PlaneTransformation(centre, shift, rotation, np.full(2, abs(factor)))
 
 
-def mirrored(source: FloatArray, target: FloatArray) -> bool:
-    """Whether the points agree far better with north and east swapped on one side."""
-    if len(source) < 3:
-        return False
-    straight, swapped = (
-        np.linalg.norm(similarity(source, each).forward(source) - each)
-        for each in (target, target[:, ::-1])
-    )
-    return bool(straight > 20 * swapped + 0.01 * np.linalg.norm(target - target.mean(axis=0)))
-
-
 def _turn(degrees: float) -> FloatArray:
     cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     return np.array([[cosine, -sine], [sine, cosine]])

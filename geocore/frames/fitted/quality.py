@@ -130,7 +130,7 @@ class PointEquations:
         Two blunders hide each other, so the worst fifth of the points is peeled off one by one
         whatever each test says, and all up to the last that fails are named (Rosner, 1983).
         """
-        kept = self.used.any(axis=1)
+        kept = self.used.sum(axis=1) > 0
         suspect = np.zeros(len(kept), bool)
         peeled: list[int] = []
         patience = min(int(kept.sum()) // 5, 10)

@@ -6,7 +6,7 @@ between the two grids; here they are applied in the wide zone, so they agree at 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class RefinedKey:
     system: System
     central_meridian: float
     transformation: PlaneTransformation
+
+    def in_zone(self, zone: int | None) -> "RefinedKey":
+        """For a forced zone, far from whose meridian an easting's prefix is its neighbour's."""
+        return replace(self, system=self.system.in_zone(zone))
 
     def forward(self, points: FloatArray) -> FloatArray:
         return self._through_wide_zone(points, self.transformation.forward)

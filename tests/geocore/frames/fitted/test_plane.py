@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import curve_fit
 
 from geocore.frames.fitted.hull import geodetic_hull, hull_corners, outside, outside_geodetic
-from geocore.frames.fitted.plane import fit_plane, mirrored
+from geocore.frames.fitted.plane import fit_plane
 from tests.worked_examples import check, load
 
 
@@ -52,12 +52,6 @@ def test_a_point_with_a_large_sigma_hardly_pulls_the_fit():
     target = source + np.array([[0, 0], [0, 0], [0, 0], [0.5, 0]])
     covariance = np.eye(2) * np.array([1e-6, 1e-6, 1e-6, 1])[:, None, None]
     assert_allclose(fit_plane(source, target, covariance).quality.residuals[:3], 0, atol=1e-5)
-
-
-def test_swapped_axes_are_told_from_a_turned_grid():
-    source = np.random.default_rng(7).uniform(0, 1000, (5, 2))
-    assert mirrored(source, source[:, ::-1])
-    assert not mirrored(source, source[:, ::-1] * [1, -1])
 
 
 def test_hull_of_a_line_and_across_the_date_line():

@@ -1,0 +1,1 @@
+"""Keys and transformations from two point lists: what `geoledger fit` does."""

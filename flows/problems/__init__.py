@@ -1,0 +1,1 @@
+"""The geodetic problems on files: what `geoledger solve` does."""
