@@ -120,6 +120,7 @@ def _refine(
     projected = _project(ellipsoid, latlon, meridian)
     angle = similarity(projected, north_east).rotation if free[2] else 0.0
     values = np.array([*(centre - projected.mean(axis=0)), angle, 1.0, meridian])
+    moved = np.inf
     for _ in range(50):
         if abs((values[4] - latlon[0, 1] + 180) % 360 - 180) > 20:
             break
@@ -138,7 +139,7 @@ def _refine(
         expand[:2, 3:] = -moves.mean(axis=0)
         expand = expand[:, free]
         equations = PointEquations(design[..., free], north_east - turn.forward(keyed), covariance)
-        if np.abs(equations.design @ equations.parameters).max() < 1e-6:
+        if moved < 1e-6:
             sigmas = np.sqrt(np.diag(expand @ equations.covariance @ expand.T))
             north, east_, angle, factor, meridian = map(float, values)
             return KeyFit(
@@ -153,6 +154,7 @@ def _refine(
                 equations.quality(),
                 geodetic_hull(*latlon.T),
             )
+        moved = np.abs(equations.design @ equations.parameters).max()
         values += expand @ equations.parameters
     raise GeodesyError(
         "no Gauss-Krüger key fits the common points; the grid may be turned or scaled, or the "
