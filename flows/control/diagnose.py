@@ -55,6 +55,8 @@ class _Trial:
     network: FloatArray
     located: bool
     tolerance: float
+    # How far a mistake may leave the control from the network, when undone, and still be named.
+    reach: float = 0.0
 
     def agreement(self, system: System, coordinates: FloatArray) -> _Agreement:
         settings = self.survey.settings
@@ -88,7 +90,7 @@ class _Trial:
         if not self.located:
             return wrong & in_shape & np.isfinite(tried.offset)
         near = np.isfinite(tried.offset) & (
-            tried.offset <= np.maximum(self.tolerance, np.minimum(stated.offset / 100, 1e4))
+            tried.offset <= np.maximum(self.tolerance, np.minimum(stated.offset / 100, self.reach))
         )
         return wrong & near & ((tried.offset < 0.6 * stated.offset) | in_shape)
 
@@ -103,35 +105,13 @@ def diagnose(
     """Refuse control, all with a place in plan, that a known mistake keeps off `network`."""
     tolerance = survey.settings.control.tolerance if survey.settings.control else 60.0
     trial = _Trial(survey, network, located, tolerance)
-    coordinates = points.filled()
-    stated = trial.agreement(system, coordinates)
+    stated = trial.agreement(system, points.filled())
     wrong = trial.wrong(stated)
     if not wrong.any():
         return []
 
-    def cured(changed: FloatArray) -> BoolArray:
-        """By a change to all the points, or to the wrong ones alone."""
-        rows = trial.cured(stated, trial.agreement(system, changed))
-        if not rows.any() and not wrong.all():
-            mixed = trial.agreement(system, np.where(wrong[:, None], changed, coordinates))
-            rows = wrong & ~trial.wrong(mixed) & (mixed.misfit < stated.misfit / 10)
-        return rows
-
-    if system.kind != "geocentric" and (rows := cured(swap(coordinates))).any():
-        raise swapped(points, rows)
-    if system.kind == "plane":
-        for zone in range(61):
-            changed = reprefix(coordinates, zone)
-            if (rows := cured(changed) & (changed[:, 1] != coordinates[:, 1])).any():
-                raise wrong_prefix(points, rows, system, zone)
-    if system.kind == "geodetic" and cured(_unpacked(coordinates)).mean() > 0.5:
-        raise points.error(
-            0,
-            "the latitudes and longitudes are degrees, minutes and seconds packed as DD.MMSS",
-            'Write them as decimal degrees, or with blanks: "55 45 30.5".',
-        )
-    if wrong.mean() > 0.5:
-        _refuse_other_system(trial, points, system, stated)
+    for reach in (0.0, 10 * FARTHEST_FLOAT):
+        _refuse_known_mistake(replace(trial, reach=reach), points, system, stated)
     if (lost := np.isinf(stated.offset)).any():
         raise no_place(points, lost, system)
     # The nearer of two, as either may be the mistyped one.
@@ -147,6 +127,50 @@ def diagnose(
             "are that rough, raise tolerance under [control].",
         )
     return [FLOATS(value=distance, limit=tolerance)]
+
+
+def _refuse_known_mistake(
+    trial: _Trial, points: Points, system: System, stated: _Agreement
+) -> None:
+    coordinates, wrong = points.filled(), trial.wrong(stated)
+
+    def cured(changed: FloatArray) -> BoolArray:
+        """By a change to all the points, or to the wrong ones alone."""
+        rows = trial.cured(stated, trial.agreement(system, changed))
+        if not rows.any() and not wrong.all():
+            mixed = trial.agreement(system, np.where(wrong[:, None], changed, coordinates))
+            rows = wrong & ~trial.wrong(mixed) & (mixed.misfit < stated.misfit / 10)
+        return rows
+
+    if system.kind != "geocentric" and (rows := cured(swap(coordinates))).any():
+        raise swapped(points, rows)
+    if system.kind == "plane":
+        for zone in _likely_zones(trial, system, coordinates):
+            changed = reprefix(coordinates, zone)
+            if (rows := cured(changed) & (changed[:, 1] != coordinates[:, 1])).any():
+                raise wrong_prefix(points, rows, system, zone)
+    if system.kind == "geodetic" and cured(_unpacked(coordinates)).mean() > 0.5:
+        raise points.error(
+            0,
+            "the latitudes and longitudes are degrees, minutes and seconds packed as DD.MMSS",
+            'Write them as decimal degrees, or with blanks: "55 45 30.5".',
+        )
+    if wrong.mean() > 0.5:
+        _refuse_other_system(trial, points, system, stated)
+
+
+def _likely_zones(trial: _Trial, system: System, coordinates: FloatArray) -> list[int]:
+    """The prefixes worth trying: none, those in use, and that of the network's own zone."""
+    zones = {0, *np.unique(coordinates[:, 1] // PREFIX).clip(0, 99).astype(int).tolist()}
+    key = system.projection
+    if isinstance(key, Key) and (key.zone or not key.zone_width):
+        zones.add(key.zone or max(int(key.false_easting // PREFIX), 0))
+    elif isinstance(key, Key) and trial.located:
+        longitude = system.ellipsoid.to_geodetic(trial.network[:1])[:, 1]
+        zones.update(key.zone_at(longitude + np.array([-1, 0, 1]) * key.zone_width).tolist())
+    elif isinstance(key, Key):
+        zones.update(range(1, min(key.last_zone, 60) + 1))
+    return sorted(zones)
 
 
 def swapped(points: Points, rows: BoolArray) -> SurveyError:

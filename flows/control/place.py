@@ -76,7 +76,7 @@ def place_control(survey: Survey, xyz: FloatArray) -> PlacedControl:
 def is_located(survey: Survey) -> bool:
     """Whether the measurements' own files say where on Earth the network is."""
     stations = survey["stations"]
-    stated = stations["x"].notna() & ~stations["located_by"].isin(["control", "chain"])
+    stated = stations["x"].notna() & ~stations["located_by"].isin(["control", "chain", "estimate"])
     return bool(stated.any()) or not survey["observed_positions"].empty
 
 
@@ -105,7 +105,14 @@ def _positions(
     moved = network
     for _ in range(3):
         if plan.any():
-            moved = moved + np.median(route.apply(coordinates[plan]) - moved[plan], axis=0)
+            slide = np.median(route.apply(coordinates[plan]) - moved[plan], axis=0)
+            aside = np.linalg.norm(figure.horizon_at(moved[0])[:2] @ slide)
+            # A slide within the accuracy of the datum shift is no sign of a bad fix.
+            if moved is not network or given.any() or not located or aside > (route.accuracy or 0):
+                moved = moved + slide
+            else:
+                coordinates[:, 2] = wanted
+                break
         if points.kind == "geocentric" and plan.any():
             break
         rise = np.median((wanted - heights(moved))[level])
@@ -114,8 +121,8 @@ def _positions(
     placed = moved.copy()
     placed[plan], jacobian = route.with_jacobian(coordinates[plan])
     if (lone := given & ~plan).any():
-        rise = points.coordinates[lone, 2] - heights(moved[lone])
-        placed[lone] += rise[:, None] * figure.horizon_at(moved[lone])[:, 2]
+        short = points.coordinates[lone, 2] - heights(moved[lone])
+        placed[lone] += short[:, None] * figure.horizon_at(moved[lone])[:, 2]
     return placed, jacobian
 
 

@@ -20,6 +20,8 @@ COLUMNS: dict[Kind, list[str]] = {
     "geocentric": ["x", "y", "z"],
 }
 SIGMAS = ["sigma_north", "sigma_east", "sigma_height"]
+# Beyond the Moon, in metres.
+_LARGEST = 1e9
 
 PREFIX_ADDED = FindingKind(
     "control",
@@ -45,6 +47,14 @@ class Points:
     @classmethod
     def of(cls, table: pd.DataFrame, kind: Kind, system: str) -> "Points":
         points = cls(table, kind, table[COLUMNS[kind]].to_numpy(float, copy=True))
+        numbers = table.select_dtypes(float)
+        if (absurd := (numbers.abs() > _LARGEST).to_numpy()).any():
+            row, column = divmod(int(absurd.argmax()), absurd.shape[1])
+            raise points.error(
+                row,
+                f"{numbers.columns[column]} of {points.name(row)} is {numbers.iat[row, column]:g}",
+                "Give metres and degrees; a decimal point may be missing.",
+            )
         needed = COLUMNS[kind][: 3 if kind == "geocentric" else 2]
         given = np.isfinite(points.coordinates[:, : len(needed)])
         for other, columns in COLUMNS.items():

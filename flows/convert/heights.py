@@ -54,7 +54,8 @@ def heights_of_list(
 ) -> HeightsOfList:
     source, coordinates = route.source, points.filled()
     known, normal = np.isfinite(points.coordinates[:, 2]), points.column("normal_height")
-    sigma, findings = np.full(len(points), np.nan), []
+    sigma = np.full(len(points), np.nan)
+    findings: list[Finding] = []
     if geoid is None and settings.heights.geoid:
         geoid = (folder or Path()) / settings.heights.geoid
     if geoid is not None or (route.shifts and source.tied and not known.all()):

@@ -47,7 +47,8 @@ class Converted:
 
 def convert_file(path: Path, request: Request) -> Converted:
     route = conversion(request.source, request.target, request.settings, request.folder)
-    source, findings = route.source, []
+    source = route.source
+    findings: list[Finding] = []
     table = read_points(path, source.kind, request.settings.input, findings=findings)
     points = Points.of(table, source.kind, source.name)
     plan = points.in_plan

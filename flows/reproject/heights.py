@@ -1,6 +1,6 @@
 """Normal heights of the stations, from benchmarks, a geoid grid, or both (section 6.3)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from flows.geoid import geoid_model
 from geocore.arrays import FloatArray
+from geocore.frames.conversion import Conversion
 from geocore.frames.system import System
 from geocore.heights.quasigeoid import BARE_SLOPE, MODELLED_SLOPE, blunders, interpolate
 from schemas.findings import Finding, FindingKind
@@ -76,8 +77,9 @@ class NormalHeights:
     findings: list[Finding] = field(default_factory=list)
 
 
-def normal_heights(survey: Survey, source: System, xyz: FloatArray) -> NormalHeights:
-    """Of the survey's positions, which are at `xyz` in the system `source`."""
+def normal_heights(survey: Survey, to_control: Conversion, xyz: FloatArray) -> NormalHeights:
+    """Of the survey's positions, at `xyz` in the frame from which `to_control` starts."""
+    source = to_control.source
     positions, settings = survey["positions"], survey.settings.heights
     geodetic = source.to_geodetic(xyz)
     variance = np.nan_to_num(positions["sigma_up"].to_numpy(float)) ** 2
@@ -86,7 +88,8 @@ def normal_heights(survey: Survey, source: System, xyz: FloatArray) -> NormalHei
     rows = index_of(control["station"], positions["station"])
     usable = (rows >= 0) & control["normal_height"].notna().to_numpy() & settings.benchmarks
     control, rows = control[usable], rows[usable]
-    record = {"method": method, "grid": settings.geoid, "benchmarks": 0, "leave_one_out_rms": None}
+    record: dict[str, Any] = {"method": method, "grid": settings.geoid}
+    record |= {"benchmarks": 0, "leave_one_out_rms": None}
     if method is None and not len(rows):
         return NormalHeights(np.full(len(xyz), np.nan), np.full(len(xyz), np.nan), record)
     findings: list[Finding] = []
@@ -97,6 +100,11 @@ def normal_heights(survey: Survey, source: System, xyz: FloatArray) -> NormalHei
     given_sigma = np.nan_to_num(control["sigma_height"].to_numpy(float))
     if len(rows):
         slope = MODELLED_SLOPE if method else BARE_SLOPE
+        if method is None:
+            # Inverse distances do not follow a tilt, so the ellipsoid matters. That of the
+            # control's datum was fitted to the country's geoid, and is the one the book takes.
+            over = replace(to_control, target=System("", to_control.target.datum, "geodetic"))
+            model = geodetic[:, 2] - over.apply(xyz)[:, 2]
         feet = source.ellipsoid.to_geocentric(geodetic * (1, 1, 0))
         rest = geodetic[rows, 2] - given - model[rows]
         sound = np.ones(len(rows), bool)

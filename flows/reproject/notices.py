@@ -139,12 +139,22 @@ FAR_FROM_MERIDIAN = FindingKind(
     "far_from_meridian",
     "warning",
     "Points over 500 km from the central meridian of {system}: {value:.0f}, the first "
-    "{from_station}. There the grid stretches lengths by 3 m a kilometre or more, and an easting "
-    "no longer starts with its zone's number.",
+    "{from_station}. There the grid stretches lengths by 3 m a kilometre or more.",
     "Пунктов далее 500 км от осевого меридиана {system}: {value:.0f}, первый — {from_station}. "
-    "Искажение длин там более 3 м на километр, а ордината уже не начинается с номера своей зоны.",
+    "Искажение длин там более 3 м на километр.",
     "Check the zone and the key.",
     "Проверьте зону и ключ.",
+)
+MISLEADING_PREFIX = FindingKind(
+    "reprojection",
+    "misleading_prefix",
+    "warning",
+    "Points so far outside their zone of {system} that the easting starts with another zone's "
+    "number: {value:.0f}, the first {from_station}. Read by that number, they land elsewhere.",
+    "Пунктов, у которых из-за удаления от зоны {system} ордината начинается с номера другой зоны: "
+    "{value:.0f}, первый — {from_station}. По этому номеру они попадут в другое место.",
+    "Choose their own zone, or always name the zone with these coordinates.",
+    "Выберите их собственную зону или всегда указывайте зону вместе с этими координатами.",
 )
 
 
@@ -210,6 +220,11 @@ def place_notices(
     checks = [(FAR_FROM_MERIDIAN, off_meridian(system, coordinates))]
     if geodetic is not None:
         checks.append((OUTSIDE_AREA, ~within_area(system.datum.name, geodetic)))
+    if (key := system.zoned_key) and not system.corrections:
+        # Points beyond the first or last zone go to that one, and may overrun its prefix too.
+        prefix = key.prefix(coordinates[:, 1])
+        stray = prefix != key.zone if key.zone else (prefix < 1) | (prefix > key.last_zone)
+        checks.append((MISLEADING_PREFIX, stray))
     if system.area is not None:
         checks.append((OUTSIDE_HULL, ~system.area(coordinates)))
     return [

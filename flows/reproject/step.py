@@ -48,7 +48,8 @@ def reproject(survey: Survey) -> Survey:
     settings, source = survey.settings, frame_system(survey.settings)
     covariance = unpack_covariance(positions[COVARIANCE].to_numpy(float))
     names, findings = chosen_names(survey, xyz)
-    heights, lines = normal_heights(survey, source, xyz), Lines.of(survey)
+    to_control = _control_route(survey, source)
+    heights, lines = normal_heights(survey, to_control, xyz), Lines.of(survey)
     routes = [
         conversion(source, in_one_zone(survey, name, xyz), settings, survey.folder)
         for name in names
@@ -68,7 +69,7 @@ def reproject(survey: Survey) -> Survey:
         coordinate_parts.append((route.target.name, {"station": positions["station"], **columns}))
         line_parts.append((route.target.name, measured))
         findings += place_notices(route.target, own, geodetic, positions["station"])
-    used = routes + _control_route(survey, source)
+    used = [*routes, to_control]
     findings += [finding for route in used for finding in route_notices(route)]
     shifts = {
         replace(shift, inverse=False): shift for route in used[::-1] for shift in route.shifts
@@ -100,12 +101,12 @@ def _with_key(survey: Survey, xyz: FloatArray) -> Survey:
     return place_control(survey, np.where(rows[:, None] >= 0, xyz[rows], np.nan)).survey
 
 
-def _control_route(survey: Survey, source: System) -> list[Conversion]:
+def _control_route(survey: Survey, source: System) -> Conversion:
     """The way that the control came, whose shifts are as much a part of the result."""
     if survey["control"][["north", "latitude", "x"]].isna().all(axis=None):
-        return []
+        return Conversion(source, source)
     system = resolve_system(control_system_name(survey), survey.settings, survey.folder)
-    return [conversion(source, system, survey.settings, survey.folder)]
+    return conversion(source, system, survey.settings, survey.folder)
 
 
 def _in_system(

@@ -41,8 +41,8 @@ class Shift:
         matrix, offset = helmert.matrix(), np.array(helmert.translation, dtype=float)
         if not self.inverse:
             return matrix, offset
-        matrix = np.linalg.inv(matrix)
-        return matrix, -matrix @ offset
+        back = np.linalg.inv(matrix).astype(float)
+        return back, -back @ offset
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,11 @@ class System:
         """The same system with every point in `zone`, or with None each in its own."""
         if self.zoned_key is None:
             raise GeodesyError(f"{self.name} has no zones")
-        return replace(self, projection=self.zoned_key.in_zone(zone))
+        # A grid that is laid over several zones has to know the zone as well.
+        corrections = tuple(
+            grid.in_zone(zone) if hasattr(grid, "in_zone") else grid for grid in self.corrections
+        )
+        return replace(self, projection=self.zoned_key.in_zone(zone), corrections=corrections)
 
     def _projection(self) -> Projection:
         if self.projection is None:
@@ -97,7 +101,10 @@ class System:
     def check(self, coordinates: FloatArray) -> FloatArray:
         """The coordinates, if each is finite."""
         if not np.isfinite(coordinates).all():
-            refuse(~np.isfinite(coordinates).all(axis=1), f"the point has no place in {self.name}")
+            refuse(
+                ~np.isfinite(np.abs(coordinates).max(axis=1)),
+                f"the point has no place in {self.name}",
+            )
         return coordinates
 
     def to_geodetic(self, coordinates: FloatArray) -> FloatArray:

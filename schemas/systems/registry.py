@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 from pyproj import CRS
-from pyproj.aoi import AreaOfInterest
 from pyproj.crs import CoordinateOperation
 from pyproj.database import query_crs_info
 from pyproj.enums import PJType
-from pyproj.transformer import TransformerGroup
+from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from geocore.errors import GeodesyError
 from geocore.frames.datums import Datum, Shift
@@ -35,7 +34,7 @@ def helmert_of(operation: CoordinateOperation) -> Helmert | None:
     signs = [sign for start, sign in _METHODS.items() if method.startswith(start)]
     if not signs:
         return None
-    given = {p.code: p.value * p.unit_conversion_factor for p in operation.params}
+    given = {p.code: float(p.value) * p.unit_conversion_factor for p in operation.params}
     values = np.array([given.get(code, 0.0) for code in _SEVEN])
     rotation = np.round(signs[0] * values[3:6] / ARCSECOND, 12)
     return Helmert(triple(values[:3]), triple(rotation), round(float(values[6]) * 1e6, 12))

@@ -67,7 +67,7 @@ def _print_list(settings: "Settings", folder: Path | None, as_json: bool) -> Non
     rows: list[dict[str, Any]] = []
     findings = []
     for name in [*DATUMS, *settings.systems]:
-        row = {"name": name, "kind": "plane", "ellipsoid": None, "accuracy": None}
+        row: dict[str, Any] = {"name": name, "kind": "plane", "ellipsoid": None, "accuracy": None}
         if name in DATUMS or not settings.systems[name].key:
             system = resolve_system(name, settings, folder)
             row["kind"] = system.kind

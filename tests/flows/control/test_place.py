@@ -165,7 +165,7 @@ def test_a_navigation_fix_tens_of_metres_out_accuses_nothing(count):
 
 
 def test_rough_positions_draw_a_warning_unless_the_survey_owns_to_them():
-    control, rough = control_of(TRUTH, "local"), TRUTH + (300, -400, 0)
+    control, rough = control_of(TRUTH, "local"), TRUTH + np.array([300, -400, 0])
     assert place(control, "local", rough).survey["findings"]["code"].tolist() == [
         "far_from_preliminary"
     ]
@@ -205,6 +205,6 @@ def test_a_plane_network_takes_its_control_as_it_is():
     grid = np.array([[0.0, 0, 5], [100, 20, 6], [30, 90, 7]])
     control = {"station": ["P0", "P1", "P2"], "north": grid[:, 0] + 5, "east": grid[:, 1].copy()}
     survey = replace(survey_of(grid, control, None), geometry="local")
-    assert place_control(survey, grid).xyz.tolist() == (grid + (5, 0, 0)).tolist()
+    assert place_control(survey, grid).xyz.tolist() == (grid + np.array([5, 0, 0])).tolist()
     with pytest.raises(SurveyError, match="swapped"):
         place_control(replace(survey_of(grid, swapped(control), None), geometry="local"), grid)

@@ -15,13 +15,22 @@ from tests.flows.control.simulated import undulation, write_gtx
 
 MOSCOW = "name,latitude,longitude,ellipsoidal_height\nM,55.75,37.62,150\n"
 ITRF = "name,x,y,z,vx,vy,vz\nMDVJ,2845455.975,2160954.307,5265993.259,-0.0212,0.0124,0.0072\n"
-ZONED = '[systems.msk]\ncentral_meridian = "35 29"\nzone_width = 3\nfalse_easting = 250000\nfalse_northing = -5700000\n'
-ONE = '[systems.one]\ncentral_meridian = "38 29"\nfalse_easting = 2250000\nfalse_northing = -5700000\n'
+CONFIG = """
+[systems.msk]
+central_meridian = "35 29"
+zone_width = 3
+false_easting = 250000
+false_northing = -5700000
+[systems.one]
+central_meridian = "38 29"
+false_easting = 2250000
+false_northing = -5700000
+"""
 
 
 @pytest.fixture
 def convert(cli, tmp_path):
-    (tmp_path / "survey.toml").write_text(ZONED + ONE)
+    (tmp_path / "survey.toml").write_text(CONFIG)
 
     def run(text, source, target, *options):
         (tmp_path / "points.csv").write_text(text, encoding="utf-8")
@@ -84,7 +93,7 @@ def test_sigmas_turn_with_the_grid(convert):
 
 
 def test_sigmas_pass_between_the_horizon_and_x_y_z(convert):
-    text = "name,latitude,longitude,ellipsoidal_height,sigma_north,sigma_east,sigma_height\nA,0,90,0,0.01,0.02,0.03\n"
+    text = "name,B,L,H,sigma_north,sigma_east,sigma_height\nA,0,90,0,0.01,0.02,0.03\n"
     there = convert(text, "wgs84", "wgs84-xyz")
     assert table(there).iloc[0, 4:].to_dict() == {"sigma_x": 0.02, "sigma_y": 0.03, "sigma_z": 0.01}
     assert table(convert(there.out, "wgs84-xyz", "wgs84")).iloc[0, 1:].tolist() == [
@@ -225,4 +234,47 @@ def test_systems_prints_a_pipeline_that_proj_runs(cli, convert):
     out = cli("systems", "--from", "wgs84", "--to", "sk95-gk:7").out
     assert "GOST 32453-2017" in out and "accuracy: 1.1 m" in out
     got = Transformer.from_pipeline(out[out.index("+proj=pipeline") :]).transform(55.75, 37.62, 150)
-    assert np.abs(table(convert(MOSCOW, "wgs84", "sk95-gk")).iloc[0, 1:] - got).max() < 2e-5
+    assert (
+        np.abs(table(convert(MOSCOW, "wgs84", "sk95-gk")).iloc[0, 1:] - np.array(got)).max() < 2e-5
+    )
+
+
+def test_a_saved_fit_serves_convert_and_a_survey_and_warns_outside_its_hull(convert, cli, boundary):
+    saved = boundary / "site.toml"
+    saved.write_text(
+        'version = 1\nmodel = "plane"\naccuracy = 0.02\nbase = "sk42-gk:7"\n'
+        "hull = [[6090000, 7330000], [6130000, 7330000], [6110000, 7360000]]\n"
+        "[plane]\ncentre = [6e6, 7e6]\nshift = [1.5, -2.0]\nrotation = 0\nscales = [1, 1]\n"
+    )
+    ran = convert("name,north,east\nin,6110000,7340000\nout,6150000,7340000\n", "sk42-gk", saved)
+    assert table(ran).iloc[0].tolist() == ["in", 6110001.5, 7339998]
+    assert "outside the hull" in ran.err and "1, the first out" in ran.err
+    settings = (boundary / "survey.toml").read_text().replace('"sk95-gk"', '"site", "sk42-gk"')
+    (boundary / "survey.toml").write_text(settings + '[systems.site]\nfile = "site.toml"\n')
+    assert cli("adjust", boundary, "--out", boundary.parent / "out").code == 0
+    coordinates = pd.read_parquet(boundary.parent / "out/coordinates.parquet")
+    north = coordinates.pivot(index="station", columns="system", values="north")
+    assert np.abs(north["site"] - north["sk42-gk"] - 1.5).max() < 1e-6
+    assert "outside_fitted_area" in set(
+        pd.read_parquet(boundary.parent / "out/findings.parquet")["code"]
+    )
+
+
+@pytest.mark.parametrize(("longitude", "target"), [(30.5, "msk"), (33.5, "msk:2")])
+def test_an_easting_that_overruns_its_prefix_draws_a_warning(convert, longitude, target):
+    ran = convert(f"name,latitude,longitude\nA,55,{longitude}\n", "sk42", target)
+    assert ran.code == 0 and "another zone's number" in ran.err
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_numbers_give_a_list_or_a_located_error(convert):
+    random = np.random.default_rng(4)
+    values = ["", "0", "-1", "55.7", "90", "180", "413000", "6182000", "7413000", "9e8", "1e300"]
+    headers = {"wgs84": "B,L,H", "pz90-xyz": "x,y,z", "sk42-gk": "x,y,H", "msk:2": "x,y,H"}
+    headers |= {"one": "north,east,ellipsoidal_height", "EPSG:3035": "x,y,H"}
+    for _ in range(40):
+        source, target = map(str, random.choice(list(headers), 2))
+        row = ",".join(random.choice(values, 4))
+        ran = convert(f"name,{headers[source]},sigma\nA,{row}\n", source, target)
+        assert ran.code == 0 or (ran.code == 1 and "points.csv" in ran.err), row
+        assert "inf" not in ran.out

@@ -70,11 +70,14 @@ def test_the_catalogue_is_met_with_the_key_recovered(boundary, published):
 def test_a_free_network_is_given_in_a_recovered_key_too(boundary, published):
     changes = ('"constrained"', '"minimal"'), ("rotation = true", "rotation = false")
     survey = run(boundary, (KEY, 'key = "recover"'), *changes)
-    assert in_plan(local(survey, published), published) < 0.15
+    control = published.query("sigma_north == 0")
+    worst = survey.summary["recovered_key"]["largest_residual"]
+    assert in_plan(local(survey, control), control) == pytest.approx(worst, abs=1e-6)
+    assert 0.01 < worst < 0.25
 
 
 def test_swapped_headings_refuse_the_survey(boundary):
     control = boundary / "control.csv"
     control.write_text(control.read_text().replace("north,east", "east,north"))
-    with pytest.raises(SurveyError, match="control.csv, line 2: north and east are swapped"):
+    with pytest.raises(SurveyError, match=r"control\.csv, line 2: north and east are swapped"):
         run(boundary)

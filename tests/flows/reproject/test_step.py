@@ -108,7 +108,10 @@ def test_a_survey_abroad_comes_out_in_wgs84_and_says_what_its_frame_was():
 
 
 def test_an_output_system_that_does_not_suit_the_place_is_reported():
-    assert codes(reproject(adjusted(output={"systems": ["sk95-gk:9"]}))) == ["far_from_meridian"]
+    assert codes(reproject(adjusted(output={"systems": ["sk95-gk:9"]}))) == [
+        "far_from_meridian",
+        "misleading_prefix",
+    ]
     with pytest.raises(SurveyError, match="does not reach station P0"):
         reproject(adjusted(output={"systems": ["sk95-gk:30"]}))
 
@@ -164,12 +167,12 @@ def test_floating_heights_and_a_lone_benchmark_are_reported(tmp_path):
 def test_a_grid_that_is_damaged_or_elsewhere_refuses_the_survey(tmp_path):
     write_gtx(tmp_path / "a.gtx")
     far = adjusted(network((60.0, 30.0, 0)), heights={"geoid": "a.gtx"})
-    with pytest.raises(SurveyError, match="a.gtx: the geoid grid does not cover P0"):
+    with pytest.raises(SurveyError, match=r"a\.gtx: the geoid grid does not cover P0"):
         reproject(replace(far, folder=tmp_path))
     near = replace(adjusted(heights={"geoid": "a.gtx"}), folder=tmp_path)
     for size in (0, 20, 100):
         write_gtx(tmp_path / "a.gtx").write_bytes((tmp_path / "a.gtx").read_bytes()[:size])
-        with pytest.raises(SurveyError, match="a.gtx: "):
+        with pytest.raises(SurveyError, match=r"a\.gtx: "):
             reproject(near)
 
 

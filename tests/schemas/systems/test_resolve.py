@@ -19,6 +19,7 @@ PROJ = f"+proj=tmerc +lon_0=38.5 +x_0=2250000 +y_0=-5700000 {GOST}"
 MAPINFO = (
     "8, 9999, 3, 23.57, -140.95, -79.8, 0, -0.35, -0.79, -0.22, 0, 7, 38.5, 0, 1, 2250000, -5700000"
 )
+MIF = MAPINFO.replace(" 7,", ' "m",')
 KEY = {"central_meridian": "38 30 00", "false_northing": -5700000, "false_easting": 2250000}
 
 
@@ -51,7 +52,7 @@ def codes(source, target, settings=None):
         {"definition": PROJ.replace(GOST, "+ellps=krass"), "datum": "СК-42"},
         {"definition": f'"Местная, зона 2", {MAPINFO}'},
         {"definition": f"2{MAPINFO.zfill(len(MAPINFO) + 2)}, 0, 0, 9e6, 9e6"},
-        {"definition": f"CoordSys Earth Projection {MAPINFO} Bounds (0, 0) (9, 9)".replace(" 7,", ' "m",')},
+        {"definition": f"CoordSys Earth Projection {MIF} Bounds (0, 0) (9, 9)"},
         KEY | {"shift": {"to": "wgs84", "translation": [23.57, -140.95, -79.8], "scale": -0.22,
                          "rotation": [0, 0.35, 0.79], "convention": "position-vector"}},
     ],
@@ -169,8 +170,8 @@ def test_a_raised_projection_surface_gives_lengths_at_that_height():
 
 @pytest.mark.parametrize(
     ("spelt", "datum"),
-    [("WGS 84", "wgs84"), ("WGS84(G1762)", "wgs84"), ("ITRF14", "itrf2014"), ("ПЗ-90.11", "pz90.11"),
-     ("Pulkovo 1942", "sk42"), ("EPSG:7912", "itrf2014")],
+    [("WGS 84", "wgs84"), ("WGS84(G1762)", "wgs84"), ("ITRF14", "itrf2014"),
+     ("ПЗ-90.11", "pz90.11"), ("Pulkovo 1942", "sk42"), ("EPSG:7912", "itrf2014")],
 )  # fmt: skip
 def test_frames_as_files_spell_them(spelt, datum):
     assert frame_datum(spelt).name == datum
