@@ -7,7 +7,7 @@ import numpy as np
 from flows.adjust import findings, naming
 from flows.adjust.job import Job
 from flows.control import place_control
-from geocore.adjustment.control import Verdict, examine
+from geocore.adjustment.control import Play, Verdict, examine
 from geocore.adjustment.datum import Holds
 from geocore.adjustment.iteration import Adjusted
 from geocore.arrays import BoolArray, FloatArray, IntArray
@@ -94,8 +94,11 @@ def _placed(job: Job, survey: Survey, xyz: FloatArray) -> tuple[Survey, Control]
         normal = table["normal_height"].to_numpy(float)[
             index_of(job.names(stations), table["station"])
         ]
-        known = earth.geoid is not None or not job.network.vectors
-        rows = borrowed & np.isfinite(normal) & known
+        alone = not job.network.vectors and bool(borrowed.all())
+        rows = borrowed & np.isfinite(normal) & (earth.geoid is not None or alone)
+        if earth.geoid is None and rows.any():
+            finding = findings.NO_GEOID(**naming.station_facts(survey, stations[rows]))
+            job.findings[:] = [f for f in job.findings if f.code != finding.code] + [finding]
         geodetic = earth.ellipsoid.to_geodetic(positions[rows])
         geodetic[:, 2] = normal[rows] + (
             0.0 if earth.geoid is None else earth.geoid[stations[rows]]
@@ -147,18 +150,22 @@ def _with_heights(job: Job, control: Control) -> Control:
 def _verdict(job: Job, free: Adjusted, control: Control) -> Verdict:
     """Each part of the network floats by itself, so its control is tested by itself."""
     given, coverage, verdict = control.given, job.coverage, control.verdict
-    same_frame = not job.settings.estimate_scale_rotation and bool(given.held.all())
+    fitted, estimate = job.settings.datum == "fitted", job.settings.estimate_scale_rotation
+    estimate &= fitted or bool(job.network.vectors)
+    same_frame = not estimate and bool(given.held.all())
     for axes, labels in ((slice(0, 2), coverage.plan), (slice(2, 3), coverage.height)):
         label = np.where(given.held[:, axes].all(axis=1), labels[given.stations], -1)
         pieces, sizes = np.unique(label[label >= 0], return_counts=True)
         for piece in pieces[sizes > 1]:
             rows = np.flatnonzero(label == piece)
-            oriented = coverage.shape[labels == piece, :2].any(axis=0).all()
+            scale, bearing, _ = coverage.shape[labels == piece].any(axis=0)
+            turns = estimate or fitted
+            play = Play(
+                estimate or not scale, turns or not bearing, turns, scale & bearing, same_frame
+            )
             held = np.zeros((len(rows), 3), bool)
             held[:, axes] = True
-            found = examine(
-                free, replace(given[rows], held=held), control.sigma[rows], oriented, same_frame
-            )
+            found = examine(free, replace(given[rows], held=held), control.sigma[rows], play)
             verdict.misfit[rows, axes] = found.misfit[:, axes]
             verdict.suspect[rows, axes] = found.suspect[:, axes]
             verdict.allowance[rows, axes] = found.allowance[:, axes]
@@ -191,6 +198,7 @@ def _refuse_misfit(job: Job, control: Control) -> None:
             f"The control misses the measured network by more than {tolerance:g} m, and no one "
             f"station can be singled out: {misfits}",
             "Check these against the catalogue, and the key of their system; one more control "
-            "station may settle it. If the control really is this rough, raise control_tolerance.",
+            "station may settle it. If the control has a scale of its own, set "
+            "estimate_scale_rotation = true; if it really is this rough, raise control_tolerance.",
             facts[0].get("source_file"),
         )

@@ -90,8 +90,8 @@ UNLIKELY_SCALE = FindingKind(
     "Проверьте исходные пункты и ключ системы координат либо добавьте исходный пункт.",
 )
 
-_CHECK_CONTROL = "Check its coordinates against the catalogue, and the mark on the ground."
-_CHECK_CONTROL_RU = "Сверьте координаты с каталогом и проверьте сохранность центра."
+_CHECK_CONTROL = "Check the catalogue, the mark on the ground, and the set-up over it."
+_CHECK_CONTROL_RU = "Сверьте координаты с каталогом, проверьте сохранность центра и центрирование."
 _DISAGREES = "Control station {from_station} disagrees with the other control by {misfit}. "
 _DISAGREES_RU = "Исходный пункт {from_station} расходится с остальными исходными: {misfit_ru}. "
 
@@ -270,12 +270,27 @@ NO_GEOID = FindingKind(
     "adjustment",
     "no_geoid",
     "warning",
-    "There is no geoid height for {stations}, so levelling there was adjusted as if the geoid "
-    "were parallel to the ellipsoid. It commonly slopes by 1 to 5 cm a kilometre.",
-    "Для пунктов {stations_ru} нет высот геоида, поэтому нивелирование уравнено так, как если бы "
-    "геоид был параллелен эллипсоиду. Обычный его наклон составляет 1–5 см на километр.",
+    "There is no geoid height for {stations}, so normal heights were adjusted as if they were "
+    "ellipsoidal. The geoid commonly lies tens of metres from the ellipsoid, and slopes against it "
+    "by 1 to 5 cm a kilometre.",
+    "Для пунктов {stations_ru} нет высот геоида, поэтому нормальные высоты уравнены как "
+    "геодезические. Обычно геоид отстоит от эллипсоида на десятки метров и наклонён к нему на "
+    "1–5 см на километр.",
     "Give a geoid grid under [heights], or geoid heights with the stations.",
     "Задайте модель геоида в разделе [heights] либо высоты геоида на пунктах.",
+)
+NO_REFRACTION = FindingKind(
+    "adjustment",
+    "no_refraction",
+    "warning",
+    "Zenith distances were taken as already corrected. If they are not, heights are out by up to "
+    "{value:.3f} m a sight.",
+    "Зенитные расстояния приняты как уже исправленные. Если это не так, ошибка превышения "
+    "достигает {value:.3f} м.",
+    "Set refraction under [adjustment], usually to 0.13. In a plane network that also brings in "
+    "the curvature of the Earth.",
+    "Задайте refraction в разделе [adjustment], обычно 0.13. В плоской сети при этом учитывается и "
+    "кривизна Земли.",
 )
 
 VARIANCE_FACTOR = FindingKind(

@@ -13,10 +13,12 @@ from geocore.adjustment import weights
 from geocore.adjustment.coverage import Coverage, cover
 from geocore.adjustment.datum import Holds
 from geocore.adjustment.models.observations import FRAME_NODES, Terrestrial
+from geocore.adjustment.models.sites import MEAN_RADIUS
 from geocore.adjustment.network import Network
 from geocore.adjustment.start.coordinates import starting_coordinates, with_observed
 from geocore.arrays import BoolArray, FloatArray, IntArray
 from schemas.errors import SurveyError
+from schemas.findings import Finding
 from schemas.settings.adjustment import Adjustment
 from schemas.survey import Survey, index_of
 from schemas.tables.columns import XYZ
@@ -25,6 +27,9 @@ LOCAL = ["north", "east", "normal_height"]
 
 # Metres from the ellipsoid: a preliminary position beyond this is no place on the Earth.
 _HIGHEST = 1e5
+_USUAL_REFRACTION = 0.13
+# Metres of height in one sight.
+_NOTICEABLE = 0.005
 
 
 def prepare(survey: Survey) -> Job:
@@ -68,7 +73,18 @@ def prepare(survey: Survey) -> Job:
     ):
         if which.any():
             job.findings.append(kind(**naming.station_facts(survey, np.flatnonzero(which))))
+    job.findings += _refraction_findings(network, start)
     return job
+
+
+def _refraction_findings(network: Network, start: FloatArray) -> list[Finding]:
+    sights, earth = network.terrestrial, network.earth
+    if sights is None or earth.refraction is not None:
+        return []
+    ends = sights.ends[sights.used & sights.of_kind("zenith", "vertical_angle")]
+    longest = np.linalg.norm(start[ends[:, 1]] - start[ends[:, 0]], axis=1).max(initial=0.0)
+    effect = abs((earth.ellipsoid is None) - _USUAL_REFRACTION) * longest**2 / (2 * MEAN_RADIUS)
+    return [findings.NO_REFRACTION(value=effect)] if effect > _NOTICEABLE else []
 
 
 def components(survey: Survey, column: str, letters: str) -> BoolArray:

@@ -12,7 +12,7 @@ from geocore.adjustment.iteration import Adjusted
 from geocore.adjustment.linear.solution import Solution
 from geocore.adjustment.models.observations import Terrestrial
 from geocore.adjustment.network import Network
-from geocore.quality.snooping import Observation, snoop
+from geocore.quality.snooping import Observation, Rejection, snoop
 from geocore.quality.variance_components import estimate_additive, estimate_factors
 
 REASON = "outlier"
@@ -51,46 +51,42 @@ def _error_facts(network: Network, table: str, row: int, size: float) -> dict:
 
 def _reject_outliers(job: Job, adjusted: Adjusted) -> Adjusted:
     batches = job.network.batches
-
-    def place(observation: Observation) -> tuple[str, int]:
-        batch = batches[observation.group]
-        return batch.name, int(batch.rows[observation.row, observation.part])
-
-    def facts(observation: Observation) -> dict:
-        table, row = place(observation)
-        return naming.observation_facts(job.survey, table, [row])[0]
-
-    rejected: dict[str, list[int]] = {}
+    rejections: list[Rejection] = []
     while True:
         result = snoop(
-            adjusted.solution,
-            groups=list(range(len(batches))),
-            significance=job.settings.significance,
+            adjusted.solution, groups=range(len(batches)), significance=job.settings.significance
         )
-        for rejection in result.rejections:
-            table, row = place(rejection.observation)
-            rejected.setdefault(table, []).append(row)
-            about = facts(rejection.observation)
-            size = float(np.linalg.norm(rejection.error))
-            job.findings.append(
-                findings.REJECTED(**about, **_error_facts(job.network, table, row, size))
-            )
-            if rivals := [facts(rival) for rival in rejection.rivals[: naming.SHOWN]]:
-                english, russian = (
-                    naming.listed(
-                        [naming.located(r, ru) for r in rivals], len(rejection.rivals), ru
-                    )
-                    for ru in (False, True)
-                )
-                job.findings.append(
-                    findings.INSEPARABLE(**about, rivals=english, rivals_ru=russian)
-                )
+        rejections += result.rejections
         if result.rejections:
             adjusted = _reweighted(job, adjusted, result.solution)
         # A large blunder spoils the linearisation, so a nonlinear network is searched again.
         if not result.rejections or job.network.terrestrial is None:
             break
-    job.findings += [findings.INDISPENSABLE(**facts(kept)) for kept in result.kept]
+
+    named = [o for r in rejections for o in (r.observation, *r.rivals[: naming.SHOWN])]
+    places = {
+        o: (batches[o.group].name, int(batches[o.group].rows[o.row, o.part]))
+        for o in named + result.kept
+    }
+    facts: dict[Observation, dict] = {}
+    for name in job.network.sets:
+        own = [observation for observation, (table, _) in places.items() if table == name]
+        found = naming.observation_facts(job.survey, name, [places[o][1] for o in own])
+        facts.update(zip(own, found, strict=True))
+
+    rejected: dict[str, list[int]] = {}
+    for rejection in rejections:
+        about, (name, row) = facts[rejection.observation], places[rejection.observation]
+        rejected.setdefault(name, []).append(row)
+        error = _error_facts(job.network, name, row, float(np.linalg.norm(rejection.error)))
+        job.findings.append(findings.REJECTED(**about, **error))
+        if rivals := [facts[rival] for rival in rejection.rivals[: naming.SHOWN]]:
+            english, russian = (
+                naming.listed([naming.located(r, ru) for r in rivals], len(rejection.rivals), ru)
+                for ru in (False, True)
+            )
+            job.findings.append(findings.INSEPARABLE(**about, rivals=english, rivals_ru=russian))
+    job.findings += [findings.INDISPENSABLE(**facts[kept]) for kept in result.kept]
 
     tables = {}
     for name, rows in rejected.items():

@@ -7,6 +7,7 @@ could have mismeasured it.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,9 +40,9 @@ def usual_sigma(earth: Earth) -> FloatArray:
 class Verdict:
     """By control station: the `misfit` (k, 3), north, east and up, and what is `suspect` (k, 3).
 
-    A misfit is control minus network, once the network is fitted to the sound control. It is
-    NaN where the control gives nothing to test. `allowance` (k, 3) is how much of it an
-    unmodelled scale or rotation could explain.
+    A misfit is control minus network, once the network is laid on the sound control with the
+    play that the adjustment gives it. It is NaN where the control gives nothing to test.
+    `allowance` (k, 3) is how much of it stated sigmas and an older system could explain.
     """
 
     misfit: FloatArray
@@ -49,14 +50,22 @@ class Verdict:
     allowance: FloatArray
 
 
-def examine(
-    free: Adjusted, control: Holds, sigma: FloatArray, oriented: bool, same_frame: bool
-) -> Verdict:
-    """Tests `control`, of `sigma` (k, 3) or NaN, against the minimal adjustment `free`.
+class Play(NamedTuple):
+    """Whether the adjustment lets a network `stretch`, `turn` and `tilt` to suit its control.
 
-    `oriented` is whether the network has a scale and bearing of its own, and `same_frame`
-    whether the control is meant to share them.
+    It is `oriented` if it has a scale and a bearing of its own, and in the `same_frame` if the
+    control is meant to share them.
     """
+
+    stretch: bool
+    turn: bool
+    tilt: bool
+    oriented: bool
+    same_frame: bool
+
+
+def examine(free: Adjusted, control: Holds, sigma: FloatArray, play: Play) -> Verdict:
+    """Tests `control`, of `sigma` (k, 3) or NaN, against the minimal adjustment `free`."""
     earth, points = free.network.earth, free.xyz[control.stations]
     axes = np.array(earth.horizon_at(points))
     middle = earth.horizon_at(points.mean(axis=0))
@@ -80,11 +89,9 @@ def examine(
             continue
         in_plan = len(components) == 2
         level_only = not in_plan and earth.ellipsoid is None
-        few = len(rows) < design.shape[1] + 2 and (oriented or not in_plan)
-        slack = np.zeros(len(rows))
-        if few and not (level_only or same_frame):
-            centre = np.median(place[rows].real) + 1j * np.median(place[rows].imag)
-            slack = _OLD_SYSTEM * np.abs(place[rows] - centre)
+        few = len(rows) < design.shape[1] + 2 and (play.oriented or not in_plan)
+        centre = np.median(place[rows].real) + 1j * np.median(place[rows].imag)
+        slack = _OLD_SYSTEM * np.abs(place[rows] - centre) * (not (level_only or play.same_frame))
         line = _Line(
             design[rows, : 1 if few or level_only else None],
             observed[rows],
@@ -97,13 +104,13 @@ def examine(
         limits = [
             line.noise(row, sound, free, control.stations[rows], along[rows]) for row in doubted
         ]
-        sound[doubted] = np.abs(line.misfit(sound)[doubted]) <= limits + slack[doubted]
-        left = line.misfit(sound)
+        sound[doubted] = np.abs(line.misfit(sound)[doubted]) <= limits + few * slack[doubted]
+        left = line.misfit(sound) + sound * line.bend(sound, play)
         vector = (left[:, None] * along[rows].conj()).real
         found = np.einsum("kij,kj->ki", axes[rows], vector)[:, components]
         misfit[np.ix_(rows, components)] = found
         suspect[np.ix_(rows, components)] = ~sound[:, None]
-        allowance[np.ix_(rows, components)] = slack[:, None]
+        allowance[np.ix_(rows, components)] = (slack + 4 * line.stated)[:, None]
     return Verdict(misfit, suspect, allowance)
 
 
@@ -124,6 +131,16 @@ class _Line:
 
     def misfit(self, sound: BoolArray) -> NDArray:
         return self.observed - self.design @ (self._gain(sound) @ self.observed)
+
+    def bend(self, sound: BoolArray, play: Play) -> NDArray:
+        """What of the fitted scale, turn and tilts the network will have to take as strain."""
+        slopes = (self._gain(sound) @ self.observed)[1:]
+        lever = self.design[:, 1:] - self.design[sound, 1:].mean(axis=0)
+        if self.dimension == 1:
+            return lever @ slopes * (not play.tilt)
+        factor = 1 + slopes
+        taken = np.abs(factor) ** play.stretch * np.exp(1j * np.angle(factor) * play.turn)
+        return lever @ (factor - taken)
 
     def outliers(self) -> IntArray:
         """The stations that stand out from the rest, the worst first."""

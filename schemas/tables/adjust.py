@@ -42,7 +42,7 @@ TABLES = {
         text("station", "Name"),
         text("held", "Components that the control gives, of 'neu'"),
         *(
-            number(f"misfit_{axis}", "m", "Control minus the free network fitted to sound control")
+            number(f"misfit_{axis}", "m", "Control minus the free network laid on sound control")
             for axis in ("north", "east", "up")
         ),
         *(

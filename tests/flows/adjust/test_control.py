@@ -126,3 +126,27 @@ def test_a_sunken_benchmark_is_named_in_a_levelling_network():
         book.level(start, end)
     result = adjust(book.local_survey(CONTROL[:5], moved=displaced(5, P20=[0, 0, 0.1])))
     assert result.summary["adjustment"]["released"] == ["P20"]
+
+
+def test_a_taped_network_is_not_stretched_between_two_stations_that_disagree():
+    truth = scatter(np.random.default_rng(11), 9, 3000)
+    book = FieldBook(truth).triangulate(sides(truth))
+    with pytest.raises(SurveyError, match=r"singled out: P[08] \(.*P[08] \("):
+        adjust(book.local_survey([0, 8], moved=[[0, 0, 0], [10.0, 0, 0]]))
+
+
+def test_control_with_another_scale_is_refused_unless_that_is_estimated():
+    network = Gnss(12)
+    network.vectors *= 1 + 300e-6
+    with pytest.raises(SurveyError, match="misses the measured network"):
+        adjust(network.survey(control=network.control(CONTROL)))
+    result = adjust(network.survey(control=network.control(CONTROL), estimate_scale_rotation=True))
+    assert np.abs(xyz(result) - network.truth).max() < 0.012
+    assert len(found(result, "unlikely_scale_rotation")) == 1
+
+
+def test_control_may_be_as_rough_as_its_sigmas_say():
+    network = Gnss(13)
+    control = network.control(CONTROL, network.rng.normal(0, 1, (7, 3)))
+    result = adjust(network.survey(control=control, datum="weighted", control_sigma=1.0))
+    assert len(result.summary["adjustment"]["control"]) == 7

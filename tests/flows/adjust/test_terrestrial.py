@@ -210,7 +210,9 @@ def test_a_flat_network_allows_for_curvature_once_refraction_is_stated():
     assert xyz(adjust(book.local_survey([0], refraction=0.13)))[1, 2] == pytest.approx(
         152, abs=3e-4
     )
-    assert xyz(adjust(book.local_survey([0])))[1, 2] == pytest.approx(152 - 0.044, abs=1e-3)
+    uncorrected = adjust(book.local_survey([0]))
+    warned = found(uncorrected, "no_refraction")["value"].item()
+    assert xyz(uncorrected)[1, 2] == pytest.approx(152 - warned, abs=3e-4)
 
 
 def test_a_network_with_no_coordinates_at_all_is_adjusted_in_a_datum_of_its_own():
