@@ -74,3 +74,9 @@ def page():
         browser = playwright.chromium.launch(executable_path=executable, args=quiet)
         yield browser.new_page(viewport={"width": 1400, "height": 900})
         browser.close()
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing the report is most of a small release's cost, and no part of committing it."""
+    monkeypatch.setattr("flows.publish.report.render_report", lambda *_: "<p>report</p>")

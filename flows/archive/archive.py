@@ -138,10 +138,15 @@ class Archive:
                 )
         folder.mkdir(parents=True, exist_ok=True)
         for file in release.manifest.inputs:
-            path = folder / file.name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as stream:
-                stream.write(self._checked(layout.raw_key(file.sha256), file))
+            self.restore_file(release, file.name, folder)
+
+    def restore_file(self, release: Release, name: str, folder: Path) -> None:
+        """Write one input of a release, under its own name, into `folder`."""
+        (file,) = (each for each in release.manifest.inputs if each.name == name)
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as stream:
+            stream.write(self._checked(layout.raw_key(file.sha256), file))
 
     def verify(self) -> list[Damage]:
         """Everything that is missing or differs from its checksum; empty if all is well."""

@@ -1,6 +1,7 @@
 """The keys under which an archive keeps things. Old archives depend on every one of them."""
 
 import re
+from pathlib import Path
 
 from schemas.errors import SurveyError
 
@@ -54,3 +55,9 @@ def release_folder(number: int, content: str) -> str:
     Rivals for one number therefore never share a folder unless they write the same bytes.
     """
     return f"{number:04}-{content[:16]}"
+
+
+def is_in_release(path: Path) -> bool:
+    """Whether a path is a release's folder or lies in one."""
+    pattern = f"/{SURVEYS}/[^/]+/[0-9]{{4,}}-[0-9a-f]{{16}}(/|$)"
+    return re.search(pattern, path.resolve().as_posix()) is not None

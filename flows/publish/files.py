@@ -1,0 +1,84 @@
+"""The files of a release or a trial, as bytes."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from flows.archive.layout import is_in_release
+from flows.publish.catalogue import catalogue_csv
+from schemas.errors import SurveyError
+from schemas.survey import Survey
+from schemas.tables import schemas, to_arrow
+
+# Written even when empty; any other table only where the survey has rows for it.
+_ALWAYS = {
+    "stations",
+    "baselines",
+    "closures",
+    "findings",
+    "positions",
+    "residuals",
+    "coordinates",
+    "lines",
+}
+
+
+def parquet(table: pa.Table) -> bytes:
+    """A table as Parquet. Measured values neither repeat nor compress, so only the rest tries."""
+    rest = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    sink = pa.BufferOutputStream()
+    codecs = {name: "zstd" if name in rest else "none" for name in table.column_names}
+    pq.write_table(table, sink, use_dictionary=rest, compression=codecs, write_statistics=False)
+    return sink.getvalue().to_pybytes()
+
+
+def result_files(survey: Survey) -> Iterator[tuple[str, bytes]]:
+    """The tables, summary and catalogue by file name, one at a time to spare memory."""
+    for name in sorted(_ALWAYS | {name for name, rows in survey.tables.items() if len(rows)}):
+        yield f"{name}.parquet", parquet(to_arrow(name, survey[name]))
+    summary = json.dumps(dict(survey.summary), indent=2, ensure_ascii=False, allow_nan=False)
+    yield "summary.json", f"{summary}\n".encode()
+    yield "catalogue.csv", catalogue_csv(survey)
+
+
+def release_files(survey: Survey, provenance: Mapping[str, Any]) -> dict[str, bytes]:
+    """Every file of a release by name."""
+    from flows.publish.report import render_report
+
+    files = dict(result_files(survey))
+    files["report.html"] = render_report(survey, {**provenance, "files": list(files)}).encode()
+    return files
+
+
+def refuse_inside(target: str | Path, survey: Path | None, option: str) -> None:
+    """Refuse to write results where the survey's next run would read them as its input."""
+    local = not str(target).startswith("s3://")
+    if survey and local and Path(target).resolve().is_relative_to(survey.resolve()):
+        raise SurveyError(
+            f"{target} lies inside the survey's folder, where results would be read as input",
+            f"Name a folder outside it with {option}.",
+        )
+
+
+def check_trial_folder(folder: Path, survey: Path) -> None:
+    """Refuse a folder in which a trial would spoil its own input or a release."""
+    refuse_inside(folder, survey, "--out")
+    if is_in_release(folder):
+        raise SurveyError(
+            f"{folder} belongs to a release, which is never rewritten",
+            "Name another folder with --out.",
+        )
+
+
+def write_trial(survey: Survey, folder: Path) -> None:
+    """Write a survey's results into `folder`, in place of an earlier trial's."""
+    folder.mkdir(parents=True, exist_ok=True)
+    # A table left from another trial would pass for part of this one.
+    for name in [*(f"{table}.parquet" for table in schemas()), "summary.json", "catalogue.csv"]:
+        (folder / name).unlink(missing_ok=True)
+    for name, data in result_files(survey):
+        (folder / name).write_bytes(data)

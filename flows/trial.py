@@ -1,0 +1,13 @@
+"""A survey's results without gates or archive: for trying settings, and for scripts."""
+
+from pathlib import Path
+
+from flows.adjust import adjust
+from flows.ingest import ingest
+from flows.reproject import reproject
+from schemas.survey import Survey
+
+
+def trial(path: Path) -> Survey:
+    """Ingest, adjust and reproject the survey in a folder or zip."""
+    return reproject(adjust(ingest(path)))
