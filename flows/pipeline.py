@@ -1,12 +1,13 @@
 """The Prefect flow: ingest, gates, adjust, reproject, publish, with a task a step."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import wraps
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, ParamSpec, TypeVar
 
-from prefect import flow, task
+from prefect import Task, flow
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 from pydantic import BaseModel
@@ -28,6 +29,8 @@ from schemas.survey import Survey
 
 progress = logging.getLogger("geoledger.progress")
 
+P = ParamSpec("P")
+R = TypeVar("R")
 Status = Literal["published", "unchanged", "held", "refused"]
 RETRY_SECONDS = [1.0, 3.0, 9.0]
 
@@ -57,26 +60,32 @@ class ChangedError(TransientError):
     """The survey's files changed under a run, so only a run from the start can succeed."""
 
 
-def _announce(step: Any, *_: Any) -> None:
-    progress.info(step.name)
-
-
 def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
     error = state.data
     return isinstance(error, TransientError) and not isinstance(error, ChangedError)
 
 
-# Prefect's cache would hash every table, and can answer for a changed file with its old content.
-step = partial(task, cache_policy=NO_CACHE, persist_result=False, on_running=[_announce])
-storage_step = partial(
-    step,
-    retries=len(RETRY_SECONDS),
-    retry_delay_seconds=RETRY_SECONDS,
-    retry_condition_fn=_is_transient,
-)
+def step(function: Callable[P, R]) -> Task[P, R]:
+    """`function` as a task that reports its start, and is tried again if the storage fails."""
+
+    @wraps(function)
+    def announced(*args: P.args, **kwargs: P.kwargs) -> R:
+        progress.info(function.__name__)
+        return function(*args, **kwargs)
+
+    return Task(
+        announced,
+        task_run_name=function.__name__,
+        # The cache would hash every table, and can answer for a changed file with its old content.
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_SECONDS),
+        retry_delay_seconds=RETRY_SECONDS,
+        retry_condition_fn=_is_transient,
+    )
 
 
-@storage_step(name="ingest", task_run_name="ingest")
+@step
 def ingest(
     path: Path, archive: Archive, decision: Decision | None, renewal: Renewal | None
 ) -> tuple[Survey, Release | None]:
@@ -85,28 +94,28 @@ def ingest(
     return survey, None if renewal else flows.publish.unchanged(survey, archive, decision)
 
 
-@step(name="gates", task_run_name="gates")
+@step
 def gates(survey: Survey, decision: Decision | None) -> Survey:
     survey = flows.gates.gates(survey, decision)
     artifacts.show_gates(survey)
     return survey
 
 
-@step(name="adjust", task_run_name="adjust")
+@step
 def adjust(survey: Survey) -> Survey:
     survey = flows.adjust.adjust(survey)
     artifacts.show_adjustment(survey)
     return survey
 
 
-@step(name="reproject", task_run_name="reproject")
+@step
 def reproject(survey: Survey) -> Survey:
     survey = flows.reproject.reproject(survey)
     artifacts.show_network(survey)
     return survey
 
 
-@storage_step(name="publish", task_run_name="publish")
+@step
 def publish(
     survey: Survey,
     archive: Archive,

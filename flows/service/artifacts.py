@@ -10,6 +10,9 @@ from prefect import get_run_logger
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from flows.cli.summary import describe
+from flows.publish.report.figures.network_map import network_map
+from flows.publish.report.layout import lay_out
+from flows.publish.report.words import Words
 from schemas.survey import Survey
 
 _MOST_FINDINGS = 50
@@ -89,9 +92,14 @@ def show_adjustment(survey: Survey) -> None:
 
 @_optional
 def show_network(survey: Survey) -> None:
-    from flows.publish.report import network_png
-
-    image = base64.b64encode(network_png(survey)).decode()
-    create_image_artifact(
-        f"data:image/png;base64,{image}", key="network", description="Network plot"
+    drawn = network_map(survey, lay_out(survey), Words(survey.settings.language))
+    if drawn is None:
+        return
+    # As SVG, since painting a bitmap would take half as long as all five steps together.
+    sheet = drawn.sheet
+    picture = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{sheet.width}" height="{sheet.height}" '
+        f'font-family="sans-serif" style="background:white">{sheet.svg()}</svg>'
     )
+    address = f"data:image/svg+xml;base64,{base64.b64encode(picture.encode()).decode()}"
+    create_image_artifact(address, key="network", description="Network plot")

@@ -13,6 +13,8 @@ from flows.service.artifacts import plain
 from flows.service.pairs import read_pairs, write_pairs
 from schemas.decision import Decision
 
+_SHOWN = 3  # More would push the fields out of sight.
+
 
 class HoldForm(RunInput):
     operator: str = Field(min_length=1, title="Operator", description="Who decides. Кто решает.")
@@ -29,8 +31,8 @@ def ask(run: FlowRun, result: Result, complaint: str = "") -> None:
     parts = [
         f"**{plain(complaint)}**" if complaint else "",
         f"**{plain(result.survey)}** failed these checks:",
-        "\n".join(f"- {plain(english)}" for english, _ in result.failures[:10]),
-        "The run's `gates` artifact has more." if len(result.failures) > 10 else "",
+        "\n".join(f"- {plain(english)}" for english, _ in result.failures[:_SHOWN]),
+        "The run's `gates` artifact has more." if len(result.failures) > _SHOWN else "",
         f"Most likely to blame: {plain(write_pairs(result.suspects))}" if result.suspects else "",
     ]
     form = HoldForm.with_initial_data(description="\n\n".join(filter(None, parts)))

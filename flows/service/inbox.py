@@ -119,7 +119,9 @@ class Inbox:
     def leave_note(self, name: str, stage: Stage, text: str) -> None:
         """Put `text` beside the upload, in a form that the oldest Notepad shows properly."""
         self.remove_notes(name)
-        self.write(self._note(name, stage.upper()), "\ufeff" + text.replace("\n", "\r\n"))
+        # An old note that someone has open in Word must not hold up the survey.
+        with suppress(PermissionError, IsADirectoryError):
+            self.write(self._note(name, stage.upper()), "\ufeff" + text.replace("\n", "\r\n"))
 
     def remove_notes(self, name: str) -> None:
         for stage in _NOTE_STAGES:

@@ -26,8 +26,6 @@ def renew(archive: str, survey: str, force: bool) -> Result:
     try:
         store = Archive(archive)
         release = store.release(survey)
-        if release.manifest.parents:
-            return Result(survey, "unchanged", release.location, release.number)
         renewal = Renewal(survey=survey, number=release.number, force=force)
         with tempfile.TemporaryDirectory(prefix="geoledger-") as folder:
             store.restore(release, folder)

@@ -72,7 +72,8 @@ class Runner:
                 if worker.is_idle():
                     if worker in lane.running:
                         self._collect(lane, worker)
-                    self._assign(lane, worker)
+                    if worker.is_ready():
+                        self._assign(lane, worker)
 
     def stop(self) -> None:
         """Put unfinished runs back in the queue, where the next start finds them."""

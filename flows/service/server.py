@@ -175,6 +175,10 @@ def _started(
         "PREFECT_SERVER_DEPLOYMENTS_CONCURRENCY_SLOT_WAIT_SECONDS": "2",
     }
     environment = defaults | dict(os.environ) | {"PREFECT_HOME": str(home), "PYTHONUTF8": "1"}
+    if kind == "embedded":
+        # It uses no blocks, and must not record for later servers that it has registered them.
+        environment["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
+        environment["PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION"] = "false"
     if password:
         environment["PREFECT_SERVER_API_AUTH_STRING"] = password
         environment["PREFECT_API_AUTH_STRING"] = password

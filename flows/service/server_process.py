@@ -5,6 +5,7 @@ the process that started it, however that one ends.
 """
 
 import asyncio
+import gc
 import os
 import socket
 import sys
@@ -27,6 +28,7 @@ def _await_parent(gone: threading.Event) -> None:
 
 
 async def _serve(listener: socket.socket, embedded: bool, gone: threading.Event) -> None:
+    gc.disable()  # Nearly all that the start creates is there to stay.
     import uvicorn
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
@@ -45,6 +47,8 @@ async def _serve(listener: socket.socket, embedded: bool, gone: threading.Event)
         serving = asyncio.create_task(server.serve([listener]))
         while not (server.started or serving.done()):
             await asyncio.sleep(0.02)
+    gc.freeze()
+    gc.enable()
     if server.started:
         print(f"port {port}", flush=True)
     while not (gone.is_set() or serving.done()):

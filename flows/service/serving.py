@@ -17,7 +17,7 @@ from flows.service.cluster import cluster
 from flows.service.inbox import Inbox, digest
 from flows.service.lock import locked
 from flows.service.server import Server, first_line, hosted
-from flows.service.workers import DaskWorker, ProcessWorker, ThreadWorker, Worker
+from flows.service.workers import DaskWorker, ProcessWorker, ThreadWorker, Worker, preload
 from schemas.errors import SurveyError, TransientError
 
 if TYPE_CHECKING:
@@ -65,6 +65,8 @@ def serve(service: Service, stop: Event) -> None:
             raise SurveyError(
                 f"{service.inbox.folder} is being served already", "Stop that service first."
             ) from None
+        if service.dask is None:
+            preload()
         server = stack.enter_context(
             hosted(service.host, service.port, lambda: import_module("flows.service.uploads"))
         )

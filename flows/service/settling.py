@@ -27,6 +27,7 @@ class Arrivals(NamedTuple):
     settled: dict[str, str]
     copying: set[str]
     stalled: dict[str, str]  # those of `copying` that stand still, with the unfinished file
+    empty: set[str]
 
 
 def look(inbox: Inbox, names: Iterable[str], archive: str, settle: float) -> Arrivals:
@@ -35,12 +36,15 @@ def look(inbox: Inbox, names: Iterable[str], archive: str, settle: float) -> Arr
     Stillness is observed, never read from file times, which copiers set and servers skew.
     """
     before, now = _sightings(inbox), time.time()
-    seen, arrivals = dict(before), Arrivals({}, set(), {})
+    seen, arrivals = dict(before), Arrivals({}, set(), {}, set())
     for name in names:
         path, ticket = inbox.folder / name, inbox.read(Ticket, name)
         state = fingerprint(path)
         earlier, since = seen.pop(name, ("", now))
-        if not state or (ticket and (ticket.fingerprint, ticket.archive) == (state, archive)):
+        if not state:
+            arrivals.empty.add(name)
+            continue
+        if ticket and (ticket.fingerprint, ticket.archive) == (state, archive):
             continue
         since = min(since, now) if earlier == state else now
         seen[name] = (state, since)
@@ -70,8 +74,12 @@ def _sightings(inbox: Inbox) -> dict[str, tuple[str, float]]:
         return {}
 
 
+def is_zip_file(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and not path.is_symlink() and path.is_file()
+
+
 def _is_cut_zip(path: Path) -> bool:
-    return path.suffix.lower() == ".zip" and path.is_file() and not zipfile.is_zipfile(path)
+    return is_zip_file(path) and not zipfile.is_zipfile(path)
 
 
 def _unfinished_file(path: Path, writing: set[str]) -> Path | None:

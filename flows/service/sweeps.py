@@ -14,6 +14,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun, State
+from prefect.client.schemas.responses import SetStateStatus
 from prefect.states import Cancelled, Completed, Failed
 
 from flows.archive import Archive
@@ -22,7 +23,7 @@ from flows.service import holds, notes
 from flows.service.artifacts import plain
 from flows.service.fingerprint import is_utf8
 from flows.service.inbox import Answer, Inbox, Ticket
-from flows.service.settling import SETTLE_SECONDS, look
+from flows.service.settling import SETTLE_SECONDS, is_zip_file, look
 
 MOST_CRASHES = 3
 _PAGE = 100
@@ -48,9 +49,9 @@ def sweep(
         arrivals = look(box, box.names(), archive, settle)
     with get_client(sync_client=True) as client:
         queue = _Queue(client, box, deployment)
-        present = set(box.names())
+        standing = set(box.names()) - {*arrivals.settled, *arrivals.stalled, *arrivals.empty}
         for ticket in queue.tickets:
-            if ticket.name not in present or ticket.name in arrivals.settled:
+            if ticket.name not in standing:
                 queue.withdraw(ticket)
             elif ticket.name not in arrivals.copying and _is_open(ticket):
                 queue.follow_up(ticket)
@@ -98,7 +99,7 @@ class _Queue:
         path = self.box.folder / ticket.name
         if not is_utf8(ticket.name):
             self._refuse(ticket, notes.BAD_NAME)
-        elif path.is_symlink() or not (path.is_dir() or path.suffix.lower() == ".zip"):
+        elif path.is_symlink() or not (path.is_dir() or is_zip_file(path)):
             self._refuse(ticket, notes.NOT_A_SURVEY)
         else:
             self._schedule(ticket)
@@ -141,7 +142,9 @@ class _Queue:
             run = self.runs.get(ticket.key)
             if not (run and run.state and run.state.is_paused()):
                 return  # Its run is on its way to being held; a later sweep finds it there.
-            self.client.resume_flow_run(run.id, holds.as_form(answer.decision))
+            outcome = self.client.resume_flow_run(run.id, holds.as_form(answer.decision))
+            if outcome.status != SetStateStatus.ACCEPT:
+                return
         self.box.discard(answer)
 
     def _schedule(self, ticket: Ticket) -> None:

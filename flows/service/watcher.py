@@ -46,7 +46,7 @@ def watch_inbox(inbox: Inbox, archive: str, settle: float, stop: Event) -> None:
                 known, rescanned = set(), now
             waiting = (waiting | touched | (names - known)) & names
             arrivals = look(inbox, sorted(waiting), archive, settle)
-            known, waiting = names, arrivals.copying | set(arrivals.settled)
+            known, waiting = names, {*arrivals.copying, *arrivals.settled, *arrivals.empty}
             work = {(SETTLED, name, state) for name, state in arrivals.settled.items()}
             work |= {(DECIDED, each.name, each.fingerprint) for each in inbox.read_all(Answer)}
         except OSError as error:

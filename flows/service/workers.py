@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 # A worker that a large survey has left bigger than this is replaced, to give the memory back.
 _MOST_IDLE_BYTES = 2 * 2**30
 _MOST_FALSE_STARTS = 3
+PRELOADED = ["flows.service.uploads", "great_expectations"]
 
 
 def execute(flow_name: str, run_id: UUID) -> None:
@@ -48,7 +49,11 @@ class Worker(ABC):
 
     @abstractmethod
     def is_idle(self) -> bool:
-        """Whether it has finished its run, or died of it, and can take another."""
+        """Whether it has finished its run, or died of it."""
+
+    def is_ready(self) -> bool:
+        """Whether, being idle, it can take another."""
+        return True
 
     @abstractmethod
     def start(self, flow_name: str, run_id: UUID) -> None: ...
@@ -103,7 +108,11 @@ class ProcessWorker(Worker):
         if self.false_starts >= _MOST_FALSE_STARTS:
             raise TransientError("the workers die as they start. Check the installation.")
         self._spawn()
-        return False
+        return True
+
+    def is_ready(self) -> bool:
+        # Not until it has reported: a survey must not be blamed for a worker that cannot start.
+        return self.false_starts == 0
 
     def start(self, flow_name: str, run_id: UUID) -> None:
         self.busy = True
@@ -117,18 +126,32 @@ class ProcessWorker(Worker):
     def close(self) -> None:
         self.pipe.close()
         # An idle worker may have the events of its last run still to send.
-        self.process.join(0 if self.busy else 3)
+        self.process.join(3 if self.is_ready() and not self.busy else 0)
         self.interrupt()
 
     def _spawn(self) -> None:
-        context = multiprocessing.get_context("spawn")
+        context = _starter()
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_work, args=(self.server, theirs), daemon=True)
         self.process.start()
         theirs.close()
-        # Until it reports: a survey must not be blamed for a worker that cannot start.
-        self.busy = True
+        self.busy = False
         self.false_starts += 1
+
+
+def _starter() -> Any:
+    return multiprocessing.get_context("forkserver" if psutil.LINUX else "spawn")
+
+
+def preload() -> None:
+    """Where forking is safe, begin the imports that every worker will then start with."""
+    if psutil.LINUX:
+        from multiprocessing import forkserver
+
+        # A folder named `flows` in the working directory is not this package.
+        os.environ["PYTHONSAFEPATH"] = "1"
+        _starter().set_forkserver_preload(PRELOADED)
+        forkserver.ensure_running()
 
 
 def _work(server: Server, pipe: Connection) -> None:

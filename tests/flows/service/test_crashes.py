@@ -38,7 +38,8 @@ def standing(service, name):
 def kill_workers(service):
     for child in service.family():
         with suppress(psutil.NoSuchProcess):
-            if "--multiprocessing-fork" in child.cmdline():
+            # Spawned by the service, or forked by its fork server.
+            if "--multiprocessing-fork" in child.cmdline() or child.ppid() != service.process.pid:
                 child.kill()
 
 

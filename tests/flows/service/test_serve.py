@@ -4,6 +4,7 @@ import base64
 import shutil
 import time
 from pathlib import Path
+from xml.etree import ElementTree
 
 import httpx
 import psutil
@@ -28,7 +29,8 @@ def test_zip_is_published_as_a_named_run_with_a_task_a_step_and_artifacts(office
     found = office.call("/artifacts/filter", {"flow_runs": {"id": {"any_": [run["id"]]}}})
     shown = {artifact["key"]: artifact["data"].replace("\\", "") for artifact in found}
     assert "covariance" in shown["gates"] and "4.541" in shown["adjustment"]
-    assert base64.b64decode(shown["network"].partition(",")[2]).startswith(b"\x89PNG")
+    plot = ElementTree.fromstring(base64.b64decode(shown["network"].partition(",")[2]))
+    assert "0BZ2" in [label.text for label in plot.iter("{http://www.w3.org/2000/svg}text")]
 
     def sweeps_by_event():
         return [r for r in office.runs("sweep") if (r["created_by"] or {}).get("type")]
@@ -112,7 +114,7 @@ def test_hold_form_in_a_browser(office, webhook, page):
     operator.fill("duty desk")
     reject.fill("0152, 0BZ1")
     comment.fill("под деревьями")
-    form.get_by_role("button", name="Submit").click()
+    form.get_by_role("button", name="Resume").click()
 
     office.reaches("doubtful-ui", "Completed")
     release = office.archive.release("doubtful-ui")
@@ -150,6 +152,16 @@ def test_corrected_upload_replaces_its_held_run(office):
     shutil.copy(EXAMPLE / "survey.toml", survey)
     office.reaches("corrected", "Superseded", "Completed")
     assert office.archive.release("corrected").manifest.decision is None
+
+
+def test_upload_that_is_taken_away_takes_its_run_and_note_along(office):
+    survey = office.drop("withdrawn", hold=True)
+    office.reaches("withdrawn", "Suspended")
+    for file in survey.iterdir():
+        file.unlink()
+    office.run_deployment("sweep")
+    assert office.states("withdrawn") == ["Superseded"]
+    assert not list(office.inbox.glob("withdrawn.*"))
 
 
 def test_sweep_and_nightly_verification_are_scheduled_and_damage_is_told(office, webhook):
