@@ -31,6 +31,8 @@ _PAIRS = """
 343434643634332232334554579564654
 """.split()  # noqa: SIM905
 _EDGE = 32
+# The usual prefixes of station names, which no count of letters would take for words.
+_ABBREVIATIONS = {"пп", "рп", "пт", "вр", "гр", "ст", "пк", "омз", "омс", "ггс", "сгс", "вгс"}
 _NONSENSE = 12.0
 _SIGNS = {
     **dict.fromkeys("°№\u00a0", 2.0),
@@ -75,7 +77,7 @@ def _sample(data: bytes) -> list[bytes]:
 
 
 def _cost(text: str) -> float:
-    cost, previous = 0.0, ""
+    cost, previous = _NONSENSE * len(re.findall(r"[^\W\d][°№][^\W\d]", text)), ""
     for word, sign in re.findall(r"([^\W\d_µº²³]+)|(.)", text, re.DOTALL):
         if word:
             cost += _word_cost(word)
@@ -91,6 +93,8 @@ def _word_cost(word: str) -> float:
     foreign = [letter for letter in word.lower() if not letter.isascii()]
     if not foreign:
         return 0.0
+    if word.lower() in _ABBREVIATIONS and (word.isupper() or word[1:].islower()):
+        return 2.0 * len(word)
     cost = 0.0 if word.isupper() or word[1:].islower() or len(word) == 1 else 6.0
     if word[0].islower() and not word.islower():
         cost += 6.0

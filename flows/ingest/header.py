@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 from flows.ingest.cells import (
     BLANKS,
-    COMMA_BLANK,
     SEPARATORS,
     WIDE,
     first_comments,
@@ -52,7 +51,7 @@ def _search(
         below = lines[at + 1] if at + 1 < len(lines) else None
         found = []
         for separator in SEPARATORS:
-            if separator == COMMA_BLANK or (separator != BLANKS and separator not in line):
+            if separator != BLANKS and separator not in line:
                 continue
             cells = split(line, separator)
             if separator == BLANKS:

@@ -28,7 +28,7 @@ EXPORT_AGAIN = "Export the protocol again; it must not be edited."
 def keyword(word: str, count: int = 1, after: str = r"[\s:=]*") -> re.Pattern[str]:
     """A pattern for the `count` numbers that follow `word`, a regular expression."""
     numbers = r"\s*".join([NUMBER] * count)
-    return re.compile(rf"(?<!\w)(?:{word})(?![^\W\d]){after}(?:{numbers})?", re.IGNORECASE)
+    return re.compile(rf"{word}(?![^\W\d]){after}(?:{numbers})?")
 
 
 @dataclass
@@ -44,8 +44,11 @@ class Block:
         return self.line + self.text.count("\n", 0, offset)
 
     def find(self, pattern: re.Pattern[str], what: str) -> re.Match[str]:
-        """The one match of `pattern`; a second belongs to a baseline whose heading is damaged."""
-        first, second, *_ = *pattern.finditer(self.text), None, None
+        return self.only(list(pattern.finditer(self.text)), what)
+
+    def only(self, matches: list[re.Match[str]], what: str) -> re.Match[str]:
+        """The one match; a second belongs to a baseline whose heading is damaged."""
+        first, second, *_ = *matches, None, None
         if first is None:
             raise self.lacks(what)
         if second is not None:

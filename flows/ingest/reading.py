@@ -117,7 +117,7 @@ class Reading:
     geometry: Geometry | None = None
     # Paths of neighbours that were read along with the file, so are neither read again nor skipped.
     companions: list[str] = field(default_factory=list)
-    # A guess at one station's geocentric position, with the warning to give if nothing better comes.
+    # A guess at one station's geocentric position, and the warning to give if it has to be used.
     estimate: Estimate | None = None
 
 

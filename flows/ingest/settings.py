@@ -36,17 +36,14 @@ _REMEDIES = {
 class SettingsFile:
     """The settings of one file, and where in it each stands."""
 
-    def __init__(
-        self, data: bytes = b"", name: str = "survey.toml", settings: Settings | None = None
-    ) -> None:
-        """From the file's bytes, or from `settings` that are already read and so have no lines."""
+    def __init__(self, data: bytes = b"", name: str = "survey.toml") -> None:
         self.name = name
         try:
             self._text = _as_toml(decode(data, name))
         except SurveyError as error:
             raise SurveyError(error.cause, "Save the file as UTF-8.", name, error.line) from None
         try:
-            self.settings = settings or Settings.model_validate(tomllib.loads(self._text))
+            self.settings = Settings.model_validate(tomllib.loads(self._text))
         except tomllib.TOMLDecodeError as error:
             raise self._syntax_error(error) from None
         except ValidationError as error:

@@ -11,13 +11,11 @@ import pyarrow.compute as pc
 
 from flows.ingest.cells import (
     BLANKS,
-    COMMA_BLANK,
     WIDE,
     Cells,
     first_lines,
     read_cells,
     split,
-    without_trailing,
 )
 from flows.ingest.header import Header
 from flows.ingest.header import find_header as find_header
@@ -67,11 +65,6 @@ def read_table(source: Source, header: Header, numeric: Collection[str] = ()) ->
     if rows and width > 2 and split(rows[0][1], separator) == [str(n + 1) for n in range(width)]:
         # Russian forms number their columns under the headings.
         first_row = rows[0][0] + 1
-    if separator == "," and any(
-        len(without_trailing(split(line, ","))) > width == len(split(line, COMMA_BLANK))
-        for _, line in rows
-    ):
-        separator = COMMA_BLANK
     places = [header.places[column] for column in numeric if column in header.places]
     # Arrow would read 1.234 as a fraction.
     typed = () if source.options.decimal == "," else places
@@ -270,17 +263,21 @@ class Table:
             raise cut
         if widths[-1] - 1 not in [self.places.get(column) for column in numeric] or len(self) < 2:
             return
-        recent = self.source.text[-20_000:].split("\n")[-min(len(self), 20) :]
-        ends = [re.search(r'([.,]\d*)?([EeDd][-+]?\d*)?"?$', line.rstrip()) for line in recent]
-        *above, (fraction, exponent) = [(len(m[1] or ""), len(m[2] or "")) for m in ends if m]
-        cells = self.cells.columns[widths[-1] - 1][-len(recent) :]
+        cells = self.cells.columns[widths[-1] - 1][-20:]
         if cells[:-1].null_count:
             return
+        if cells.type == pa.string():
+            recent, mark = cells.to_pylist(), "[.,]"
+        else:
+            recent, mark = self.source.text[-20_000:].split("\n")[-len(cells) :], r"\."
         last = cells[-1].as_py()
+        ends = [re.search(rf'({mark}\d*)?([EeDd][-+]?\d*)?["\s]*$', text or "") for text in recent]
+        *above, (fraction, exponent) = [(len(m[1] or ""), len(m[2] or "")) for m in ends if m]
         if last is None or exponent < min(e for _, e in above):
             raise cut
         if not exponent and fraction < min(f for f, _ in above):
-            if fraction < 2 or not re.search(r"[.,]", str(last)):
+            # Lost decimals cost under a decimetre, and a typist drops zeros; lost units cost more.
+            if fraction < 2:
                 raise cut
             self.findings.append(
                 MAY_BE_CUT_OFF(text=last, source_file=self.source.name, source_line=line)

@@ -46,12 +46,12 @@ _SIGNS = (
     r"Station1\s*:",
     r"Known-station\s+parameters",
 )
-_SIGMAS = {axis: keyword(rf"Sigma\s?{axis}", after=r"\s*(?:\(m\))?[\s:=]*") for axis in "XYZ"}
+_SIGMAS = {axis: keyword(rf"Sigma\s?(?i:{axis})", after=r"\s*(?:\(m\))?[\s:=]*") for axis in "XYZ"}
 _CORRELATIONS = re.compile(
     rf"(?i)(?<!\w)x\s*1[.,]0+\s+y\s*{NUMBER}\s*y\s*1[.,]0+\s+z\s*{NUMBER}\s*z\s*{NUMBER}\s*z\s*1"
 )
-_VECTOR = keyword(r"Baseline\s+vector", 3)
-_MARKS = [keyword(rf"Mark{n}[\s_]xyz", 3) for n in (1, 2)]
+_VECTOR = keyword(r"Baseline\s+[Vv]ector", 3)
+_MARKS = [keyword(rf"Mark{n}[\s_](?i:xyz)", 3) for n in (1, 2)]
 _POLAR = keyword(r"Az1\s+El1\s+D1", 3)
 _NAMES = re.compile(r"Station1\s*:(.*?)Station2\s*:(.*)\n(.*)")
 _ANY_VECTOR = re.compile(r"(?i)Baseline\s+vector|Mark[12][\s_]xyz")

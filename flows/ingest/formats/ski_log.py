@@ -22,21 +22,20 @@ from flows.ingest.protocols import (
 from flows.ingest.reading import Format, Reading, Source
 from geocore.arrays import FloatArray, pack_covariance
 from geocore.frames.ellipsoid import WGS84
-from schemas.angles import parse_angle
+from schemas.numbers import parse_number
 
-_SKI_HEADING = re.compile(r"(?<!\w)Rov\s*:")
+_SKI_HEADING = re.compile(r"Rov\s*:")
 _SKI_NAMES = re.compile(r"Rov\s*:\s*(\S.{0,80}?)\s+Ref\s*:[^\S\n]*(\S.{0,80}?)\s+Amb\s*:\s*([YN])")
 _SKI_TIME = re.compile(r"(\d\d?)([/.])(\d\d?)\2(\d{2,4})\s+(\d\d?):(\d\d):(\d\d)\s*([AP]M)?")
 _ZEMLEMER_HEADING = re.compile(r"(?i)Базовая\s+линия")
-_FIELDS = {
-    name: keyword(name, after=r"(?!\d)[\s:=]*")
-    for name in ("X", "Y", "Z", "dX", "dY", "dZ", "sX", "sY", "sZ", "Slope", "h", "dh")
-}
-_ANGLES = {
-    name: re.compile(rf"(?i)(?<!\w){name}\b[\s:]*((?:[-−–]\s*)?\d[\d.,°'\"\s]*(?:[NSEW]\b)?)?")
-    for name in ("Lat", "Lon", "dLat", "dLon")
-}
-_RMS = keyword(r"a\s+posteriori\s+rms")
+_LENGTHS = ("X", "Y", "Z", "dX", "dY", "dZ", "sX", "sY", "sZ", "Slope")
+_GEODETIC = ("Lat", "Lon", "h", "dLat", "dLon", "dh")
+# One pass finds all the fields: a keyword, then an angle, or a length.
+_FIELD = re.compile(
+    r"\b(?:([dD]?L(?:at|on|AT|ON))\b[\s:]*((?:[-−–]\s*)?\d[\d.,°'\"\s]*(?:[NSEW]\b)?)?"
+    rf"|([dDsS]?[XYZhH]|S(?:lope|LOPE))\b[\s:=]*(?:{NUMBER})?)"
+)
+_RMS = keyword(r"posteriori\s+(?i:rms)")
 _ANY_VECTOR = re.compile(r"(?i)(?<!\w)dX\s+[-+−–]?\s?\d|\bqx\s+[-+]?\d")
 
 
@@ -44,7 +43,7 @@ def _matrix(*counts: int) -> re.Pattern[str]:
     rows = (
         rf"q{axis}\s*" + r"\s*".join([NUMBER] * n) for axis, n in zip("xyz", counts, strict=True)
     )
-    return re.compile(r"(?i)" + r"\s*".join(rows))
+    return re.compile(r"\s*".join(rows))
 
 
 _UPPER, _FULL = _matrix(3, 2, 1), _matrix(3, 3, 3)
@@ -102,7 +101,7 @@ def _read_ski(source: Source) -> Reading:
             solution="fixed" if names[3] == "Y" else "float",
             start_time=_ski_time(block.text[:80]),
             rms=block.numbers(_RMS, "a posteriori rms"),
-            matrix=block.values(block.find(_UPPER, "whole cofactor matrix"), "a cofactor"),
+            matrix=_elements(block, _UPPER, "cofactor matrix"),
         )
     covariance = found["rms"] ** 2 * found["matrix"]
     start = found["position"] - found["vector"]
@@ -136,7 +135,7 @@ def _read_zemlemer(source: Source) -> Reading:
             from_station=names[0],
             to_station=names[1],
             solution="unknown",
-            matrix=block.values(block.find(_FULL, "whole covariance matrix"), "a covariance"),
+            matrix=_elements(block, _FULL, "covariance matrix"),
         )
     # Headed "correlation matrix", but it is the covariance.
     matrix = found["matrix"].reshape(-1, 3, 3)
@@ -147,36 +146,49 @@ def _read_zemlemer(source: Source) -> Reading:
     return found.reading(found["position"], pack_covariance(matrix))
 
 
+def _elements(block: Block, pattern: re.Pattern[str], what: str) -> list[float]:
+    match = block.find(pattern, f"whole {what}")
+    # The matrix ends the protocol, and all its elements are printed to the same length.
+    first, last = (len(match[n].lstrip("+-−– ")) for n in (1, pattern.groups))
+    if block.is_last and match.end() == len(block.text) and last < first:
+        raise block.source.cut_off(block.line_at(match.end()), f"the {what}")
+    return block.values(match, f"the {what}")
+
+
 def _common_fields(block: Block) -> dict[str, object]:
-    def numbers(*names: str) -> list[float]:
-        return [block.numbers(_FIELDS[name], name)[0] for name in names]
+    found: dict[str, list[re.Match[str]]] = {}
+    for match in _FIELD.finditer(block.text):
+        found.setdefault((match[1] or match[3]).lower(), []).append(match)
 
-    fields: dict[str, object] = {
-        "source_line": block.line,
-        "position": numbers("X", "Y", "Z"),
-        "vector": numbers("dX", "dY", "dZ"),
-        "sigmas": numbers("sX", "sY", "sZ"),
-        "slope": numbers("Slope")[0],
-    }
+    def value(name: str) -> float:
+        match = block.only(found.get(name.lower(), []), name)
+        try:
+            return _angle(match[2] or "") if match[1] else parse_number(match[4] or "")
+        except ValueError:
+            raise block.unreadable(match.start(), name) from None
+
+    lengths = [value(name) for name in _LENGTHS]
     # SKI prints the geodetic block only on request.
-    printed = any(pattern.search(block.text) for pattern in _ANGLES.values())
-    if not printed:
-        return fields | {"geodetic": [np.nan] * 3, "change": [np.nan] * 3}
-    return fields | {
-        "geodetic": [_angle(block, "Lat"), _angle(block, "Lon"), *numbers("h")],
-        "change": [_angle(block, "dLat"), _angle(block, "dLon"), *numbers("dh")],
+    printed = any(name.lower() in found for name in _GEODETIC)
+    geodetic = [value(name) if printed else np.nan for name in _GEODETIC]
+    return {
+        "source_line": block.line,
+        "position": lengths[:3],
+        "vector": lengths[3:6],
+        "sigmas": lengths[6:9],
+        "slope": lengths[9],
+        "geodetic": geodetic[:3],
+        "change": geodetic[3:],
     }
 
 
-def _angle(block: Block, name: str) -> float:
-    match = block.find(_ANGLES[name], name)
-    sign, body = re.findall(r"([-−–]?)\s*(.*)", " ".join((match[1] or "").split()))[0]
-    # A difference drops its leading zeros: "2 40.5" is minutes and seconds.
-    padding = "0 " * (3 - len(re.findall(r"[\d.,]+", body)))
-    try:
-        return parse_angle(sign + padding + body if body else "")
-    except ValueError:
-        raise block.unreadable(match.start(), name) from None
+def _angle(text: str) -> float:
+    """Degrees from a field that drops its leading zeros: "2 40.5" is minutes and seconds."""
+    parts = re.findall(r"[\d.,]+", text)
+    if not 1 <= len(parts) <= 3:
+        raise ValueError(text)
+    seconds = sum(parse_number(part) * 60**place for place, part in enumerate(reversed(parts)))
+    return seconds / (-3600 if text[0] in "-−–" or text[-1] in "SW" else 3600)
 
 
 def _check(found: Solutions, start: FloatArray, covariance: FloatArray, slack: object) -> None:
