@@ -66,6 +66,10 @@ def _session_copies(table: pa.Table, original: IntArray) -> IntArray:
     first = rows[_firsts(keyed.to_pandas())]
     vectors = np.column_stack([_tenths(table[column]) for column in VECTOR])
     same = (first != rows) & (np.abs(vectors[rows] - vectors[first]) <= 3).all(axis=1)
+    # One file may give its sessions the same times, and a correlated row is more than its vector.
+    files = table["source_file"]
+    same &= np.asarray(pc.not_equal(files.take(rows), files.take(first)))
+    same &= np.asarray(table["cluster"].take(rows).is_null())
     found = np.full(len(table), -1)
     found[rows[same]] = first[same]
     return found
@@ -109,7 +113,9 @@ def _vector_copies(table: pa.Table, values: Sequence[str]) -> IntArray:
     keyed = pd.DataFrame(key | {column: sign * _tenths(part[column]) for column in values})
     first = _firsts(keyed)
     variances = np.column_stack([np.asarray(part[column]) for column in ("cxx", "cyy", "czz")])
-    same = np.isclose(variances, variances[first], rtol=_SAME_VARIANCE, atol=0).all(axis=1)
+    one_file = np.asarray(pc.equal(part["source_file"], part["source_file"].take(first)))
+    slack = np.where(one_file, 1e-9, _SAME_VARIANCE)[:, None]
+    same = np.isclose(variances, variances[first], rtol=slack, atol=0).all(axis=1)
     # Files may differ in their time zone, but not in the day.
     hours = np.asarray(when.cast(pa.int64()), dtype=float) / 3.6e9
     same &= ~(np.abs(hours - hours[first]) > 14)

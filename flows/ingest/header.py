@@ -64,7 +64,7 @@ def _search(
         if found:
             # "X, м  Y, м" has commas too, but they do not divide the rows below it alike.
             rows = [line for _, line in lines[at + 1 : at + 6]]
-            return max(found, key=lambda each: (len(each.places), _agreement(each, rows)))
+            return max(found, key=lambda each: _merit(each, rows))
     return None
 
 
@@ -111,6 +111,8 @@ def _with_second_row(headings: Headings, header: Header, number: int, line: str)
     return both if len(both.places) > len(header.places) else header
 
 
-def _agreement(header: Header, rows: list[str]) -> int:
+def _merit(header: Header, rows: list[str]) -> tuple[int, bool, int]:
+    """Most known columns; then a tab or semicolon, which no heading holds; then rows that agree."""
     width = len(without_trailing(header.headings))
-    return sum(len(without_trailing(split(row, header.separator))) == width for row in rows)
+    agreeing = sum(len(without_trailing(split(row, header.separator))) == width for row in rows)
+    return len(header.places), header.separator in "\t;", agreeing

@@ -45,6 +45,7 @@ _HEADINGS = {
     "longitude": "lon, long, lng, долгота, долгота l, l долгота, l, l°, λ",
     "normal_height": "нормальная высота, высота нормальная, orthometric height, ortho height, "
     "ортометрическая высота, h normal, h norm, h норм, hγ, hn, h ortho, h бс, h балт, h бсв, "
+    "абсолютная высота, абсолютная отметка, высота над уровнем моря, "
     "отметка, отметка h, elevation, elev, level, rl",
     "ellipsoidal_height": "ellipsoid height, ellip height, ell height, h ell, h ellipsoidal, "
     "геодезическая высота, эллипсоидальная высота, высота геодезическая, h элл, h эл, h геод",
@@ -217,7 +218,8 @@ def guess_header(source: Source, kind: Kind | None) -> Header:
     for number, line in first_lines(source):
         cells = split(line, layout.separator)
         # A header of unknown words may put the columns in any order.
-        if number < layout.line and len(cells) == width and all(cells):
+        wordy = layout.separator == " " and sum(len(cell) <= 5 for cell in cells) < 2
+        if number < layout.line and len(cells) == width and all(cells) and not wordy:
             raise source.error(number, "The headings of the columns are not known", needs)
     serial = all(row[0].isdecimal() for row in rows)
     numbered = serial and [int(row[0][:9]) for row in rows] == list(range(1, len(rows) + 1))
@@ -238,7 +240,9 @@ def guess_header(source: Source, kind: Kind | None) -> Header:
             places[name] = start
         start += step
     decimals = r"[-−]?\d+[.,]\d{2,}"
-    unnamed = all(re.fullmatch(decimals, row[0]) for row in rows)
+    unnamed = all(re.fullmatch(decimals, row[0]) for row in rows) or any(
+        re.search(rf"\s{decimals}", row[places["station"]]) for row in rows
+    )
     # Where no coordinate has a fraction, further numbers may be fractions that a comma split off.
     whole = steps[0] == 1 and not any(re.search(r"[.,]", cell) for row in first for cell in row)
     spare = r"\d+" if whole else decimals

@@ -43,8 +43,10 @@ UNREAD_COLUMN = FindingKind(
 )
 _HEIGHTS = ("normal_height", "ellipsoidal_height")
 _NUMERIC = ("north", "east", "x", "y", "z", *_HEIGHTS, *SIGMAS)
+_PART_HEADING = re.compile(r"""(?i)|.*(['′″"]|min|sec|мин|сек|hem|полуш).*|(.*[\s_])?(m|s|ns|ew)""")
+_SIDE = r"(?:[NSEWСЮВЗ]|[сю]\.\s?ш\.|[вз]\.\s?д\.)"
 _DMS = r"""[-−]?\d{1,3}°?\s+\d{1,2}['′]?\s+\d{1,2}(?:[.,]\d+)?(?:["″]|'')?"""
-_ANGLE = rf"""(?:{_DMS}|\d[\d.,°'′"″:-]+(?=\s+[NSEWСЮВЗ]\s))(?:\s*[NSEWСЮВЗ])?"""
+_ANGLE = rf"""(?:{_DMS}|\d[\d.,°'′"″:-]+(?=\s+{_SIDE}(?!\S)))(?:\s*{_SIDE})?"""
 _LED = rf"[NSEWСЮВЗ]\s*{_DMS}"
 _TWO_ANGLES = re.compile(
     rf"^(\s*\S.{{0,80}}?\s)(?:({_LED})(\s+)({_LED})|({_ANGLE})(\s+)({_ANGLE}))(?=\s|$)"
@@ -192,7 +194,11 @@ def _join_sexagesimal(table: Table, header: Header, axis: str) -> None:
     """Joins an angle whose minutes, seconds and hemisphere stand in columns of their own."""
     place, columns = table.places[axis], table.cells.columns
     parts = [columns[place]]
-    free = [n for n in range(place + 1, len(columns)) if n not in table.places.values()]
+    free = [
+        n
+        for n in range(place + 1, len(columns))
+        if n not in table.places.values() and _PART_HEADING.fullmatch(header.headings[n])
+    ]
     whole = matches(columns[place], r"^[-+−]?\d{1,3}°?$") | ~table.filled(axis)
     for pattern in [r"^\d{1,2}([.,]\d+)?['′″\"]*$"] * 2 * bool(whole.all()) + ["^[NSEWСЮВЗ]$"]:
         following = place + len(parts)

@@ -97,8 +97,8 @@ def _skip(source: Source) -> Finding:
         )
     severity, start = "warning", source.start
     blank = not is_document(start) and not source.head.strip("\0 \n\t")
-    if blank and _PROTOCOL_NAME.search(source.name):
-        raise source.error(None, "The file is empty, as a failed copy is", "Copy it again.")
+    if (blank or len(start) < 40) and _PROTOCOL_NAME.search(source.name):
+        raise source.error(1, "The file is empty or cut off at its start", "Copy it again.")
     if is_document(start):
         severity, why = "info", ("it is a document or a picture", "это документ или изображение")
     elif start.startswith(_PACKED):

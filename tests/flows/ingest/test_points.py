@@ -25,6 +25,7 @@ def points(text, kind="plane", **options):
         ROWS,
         RUSSIAN,
         "Каталог координат, зона 2\n\n" + ROWS,
+        "Каталог координат исходных пунктов\n" + ROWS.replace(",", " "),
         "Название пункта;X, м;Y, м;Н, м\n" + RUSSIAN,
         "Каталог;;;\n;;;\nПУНКТ;Х;У;Н;\n" + RUSSIAN.replace("\n", ";\n") + ";;;;\n",
         "Пункт;Координаты, м;;Высота, м\n;X;Y;\n1;2;3;4\n" + RUSSIAN,
@@ -57,6 +58,7 @@ def test_every_way_of_saving_a_plane_list_gives_the_same_points(text):
         "name,lat,lon,height\n12,55.7585,-37.6,150.2\n",
         "Пункт;B;L;H\n12;55°45'30,6\" с.ш.;37°36'00\" з.д.;150,2\n",
         "name B L H\n12 55 45 30.6 N 37 36 00.0 W 150.2\n",
+        "Название пункта Широта Долгота Высота\n12 55 45 30,6 с.ш. 37 36 00,0 з.д. 150,2\n",
         "12 55 45 30.6 -37 36 00.0 150.2\n",
         "12,55,45,30.6,-37,36,0,150.2\n",
         "name;B;;;L;;;H\n12;55;45;30,6;-37;36;0;150,2\n",
@@ -65,12 +67,15 @@ def test_every_way_of_saving_a_plane_list_gives_the_same_points(text):
 )
 @pytest.mark.parametrize("kind", ["geodetic", None])
 def test_every_way_of_writing_angles_gives_the_same_point(text, kind):
-    if kind is None and text.startswith("12,"):
-        kind = "geodetic"
-    table = points(text, kind)
+    # Bare degrees, minutes and seconds could be anything unless the system is known.
+    table = points(text, "geodetic" if text.startswith("12,") else kind)
     assert table["station"].tolist() == ["12"]
     got = table[["latitude", "longitude", "ellipsoidal_height"]]
     np.testing.assert_allclose(got, [[55.7585, -37.6, 150.2]], rtol=0, atol=1e-11)
+
+
+def test_a_code_after_whole_degrees_is_not_their_minutes():
+    assert points("name,lat,lon,code\nA,55,37,15\n", "geodetic").loc[0, "longitude"] == 37
 
 
 def test_x_is_north_in_a_plane_list_and_geocentric_on_the_earth():
@@ -111,6 +116,7 @@ def test_a_height_under_an_unknown_heading_is_not_lost_in_silence():
         ("name,lat,lon\nA,55.1,37.1\n", "line 1.*latitude.*plane"),
         ("name,x,y,x\n" + ROWS, "line 1.*both headed"),
         ("Nom,Est,Nord,Cote\n" + ROWS, "line 1.*headings"),
+        ("A 6 082 307,730  2 334 037,385  152,5\n", "line 1.*not certain"),
         ("A,1000,5,2000,3\n", "line 1.*not certain"),
         ("name x y h sigma\nA 1.5 2.5 0.01\n", "line 2.*too few"),
         ("name x y h\nRp 5 1000.00 2000.00\n", "line 2.*part of the name"),

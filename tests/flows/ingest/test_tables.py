@@ -1,5 +1,6 @@
 import io
 import random
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from flows.ingest import ingest, read_file
 from flows.ingest.formats.baselines_table import write_baselines
 from flows.ingest.recognise import read_all
 from schemas.errors import SurveyError
+from schemas.observations import KINDS
 from schemas.tables import frame
 from schemas.tables.columns import COVARIANCE, CROSS_COVARIANCE, VECTOR
 from tests.flows.ingest import simulated
@@ -94,6 +96,11 @@ def test_observations_come_in_metres_and_degrees():
     assert table["sigma"][:3].tolist() == pytest.approx([1.5 / 3600, 0.003, 1.62 / 3600])
     assert table.loc[1, ["instrument_height", "target_height"]].tolist() == [1.512, 1.6]
     assert table.loc[5, "back_station"] == "C"
+
+
+def test_tabs_divide_a_row_whose_angle_fills_out_its_empty_cells_with_blanks():
+    text = "kind\tfrom\tto\tvalue\tsigma\thi\tht\ndirection\tA\tB\t45 00 36\t2\t\t\n"
+    assert read(text)["observations"]["value"].item() == pytest.approx(45.01)
 
 
 def test_a_second_round_at_a_station_is_a_set_of_its_own_unless_labelled():
@@ -186,3 +193,14 @@ def test_a_plane_network_from_work_files_and_a_list_of_fixed_points(tmp_path):
     assert "horizontal" in findings(survey, "distance_kind")["message"].item()
     placed = adjust(survey)["positions"].set_index("station")
     assert placed.loc["C", ["north", "east"]].tolist() == pytest.approx([1400, 2300], abs=1e-5)
+
+
+def test_the_manuals_example_adjusts_and_its_list_of_kinds_is_whole(root, tmp_path):
+    page = (root / "docs" / "observations.md").read_text(encoding="utf-8")
+    for name, text in re.findall(r'title="triangle/(.*?)"\n(.*?)```', page, re.DOTALL):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    placed = adjust(ingest(tmp_path))["positions"].set_index("station")
+    # The levelling loop misses by 3 mm, a third of which goes to each side.
+    assert placed["normal_height"].tolist() == pytest.approx([100, 101.203, 100.471], abs=1e-6)
+    assert placed.loc["C", ["north", "east"]].tolist() == pytest.approx([1400, 2300], abs=0.003)
+    assert [kind for kind in KINDS if f"`{kind}`" not in page] == []
