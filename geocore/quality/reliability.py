@@ -101,13 +101,14 @@ def whole_tests(solution: Solution, group: int) -> Tested:
     used = equations.used.reshape(shape)
     counted = used.copy()
 
-    sets = np.flatnonzero(~used.any(axis=2).all(axis=1))
+    left_out = ~np.asarray(used.any(axis=2))
+    sets = np.flatnonzero(left_out.any(axis=1))
     if len(sets):
         # What the used rows of its own cluster predict of an unused one is taken off first.
         observed = equations.covariance[sets]
         unexplained = np.eye(rows) - observed @ weight[sets]
         spread = unexplained @ (observed + adjusted[sets]) @ unexplained.swapaxes(1, 2)
-        row, part = np.nonzero(~used[sets].any(axis=2))
+        row, part = np.nonzero(left_out[sets])
         inverse, sound = invert_definite(diagonal_blocks(spread, size)[row, part])
         surprise = times(unexplained, residuals[sets]).reshape(len(sets), -1, size)[row, part]
         at = sets[row[sound]], part[sound]

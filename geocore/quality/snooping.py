@@ -92,7 +92,8 @@ def snoop(
         error = -solution.residuals[group][row].reshape(-1, solution.equations[group].size)[part]
         rivals = [rival for rival in rejection.rivals if rival not in gone]
         rejections.append(replace(rejection, error=error, rivals=rivals))
-    return Snooping(solution, rejections, list(map(catalogue.name, np.flatnonzero(tests.failing))))
+    kept = list(map(catalogue.name, np.flatnonzero(tests.failing).tolist()))
+    return Snooping(solution, rejections, kept)
 
 
 class _Round:

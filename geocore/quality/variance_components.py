@@ -23,7 +23,7 @@ _ITERATIONS = {"helmert": 50, "maximum-likelihood": 200}
 _TOLERANCE = 1e-5  # relative change of every value
 _LEAST_REDUNDANCY = 0.99  # below one degree of freedom there is nothing to estimate from
 _VANISHED = 1e-3  # of the redundancy that the component's group started with
-_STRIDE = np.log(10.0)  # the most that a Newton step changes the logarithm of a value
+_STRIDE = np.log(10.0)  # the most that a step changes the logarithm of one value against the rest
 _COUPLED = 24  # with more components than this, each is updated on its own
 
 
@@ -95,7 +95,7 @@ class _Model:
         """Sums by label of values (m,) a group."""
         pairs = zip(self.labels, values, strict=True)
         sums = (np.bincount(label + 1, value, self.count + 1)[1:] for label, value in pairs)
-        return sum(sums, np.zeros(self.count))
+        return np.sum([np.zeros(self.count), *sums], axis=0)
 
     def solve(self, values: FloatArray, previous: Solution) -> Solution:
         padded = np.append(values, self.neutral)
@@ -177,6 +177,8 @@ def _estimate(model: _Model, method: Method) -> VarianceComponents:
         if (unbiased or model.additive) and len(at) <= _COUPLED:
             information = model.information(solution, at) * np.outer(values[at], values[at])
             step[at] = _newton(information, squares[at], step[at])
+        # A group that can be fitted exactly would leap to a weight that swamps the rest.
+        step = np.maximum(step, min(step[at].max(), 0.0) - _STRIDE)
         damping = np.where(step * last < -0.5 * last**2, damping / 2, np.minimum(1.2 * damping, 1))
         last = step
         settled = np.abs(step).max() < _TOLERANCE

@@ -62,7 +62,7 @@ def _by_sweeps(matrices: FloatArray) -> tuple[FloatArray, BoolArray]:
 
 def _by_lapack(matrices: FloatArray) -> tuple[FloatArray, BoolArray]:
     try:
-        roots = np.linalg.cholesky(matrices)
+        roots = np.asarray(np.linalg.cholesky(matrices), dtype=float)
         inverse_roots = np.linalg.inv(roots)
     except np.linalg.LinAlgError:
         if len(matrices) == 1:
@@ -70,4 +70,4 @@ def _by_lapack(matrices: FloatArray) -> tuple[FloatArray, BoolArray]:
         inverses, definite = zip(*map(_by_lapack, np.array_split(matrices, 2)), strict=True)
         return np.concatenate(inverses), np.concatenate(definite)
     definite_rows = diagonals(roots) ** 2 > _DEPENDENT * diagonals(matrices)
-    return inverse_roots.swapaxes(1, 2) @ inverse_roots, definite_rows.all(axis=1)
+    return inverse_roots.swapaxes(1, 2) @ inverse_roots, np.asarray(definite_rows.all(axis=1))

@@ -141,3 +141,16 @@ def test_groups_without_redundancy_or_a_label_keep_their_covariances():
     assert found.estimable.tolist() == [True, False]
     for group in 1, 2:
         assert_allclose(found.solution.equations[group].covariance, equations[group].covariance)
+
+
+def test_maximum_likelihood_gives_up_a_group_that_it_could_fit_exactly():
+    rng = np.random.default_rng(7)
+    sides = triangulation(rng, 20)[1]
+    network = baselines(rng, sides)
+    fitted = solve([network], holding(20, 0)).corrections
+    close = fitted[sides[4, 1]] - fitted[sides[4, 0]] + 1e-7
+    lone = replace(baselines(rng, sides[4:5]), misclosure=[close])
+    found = estimate_factors(solve([network, lone], holding(20, 0)), [0, 1], "maximum-likelihood")
+    assert found.converged
+    assert found.estimable.tolist() == [True, False]
+    assert found.values[1] == 1
