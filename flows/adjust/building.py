@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from flows.adjust.naming import refuse_rows
+from flows.adjust.naming import TABLES, refuse_rows
 from geocore.adjustment.models.observations import (
     FRAME_NODES,
     KINDS,
@@ -30,20 +30,27 @@ _FARTHEST = 1e8
 
 def build(survey: Survey) -> tuple[Network, list[str]]:
     """The network, and the names of the other frames, whose nodes come last in that order."""
-    count = len(survey["stations"])
-    sights = _terrestrial(survey, count)
-    nodes = max(count, int(sights.orientation.max(initial=0)) + 1)
+    count = nodes = len(survey["stations"])
+    present = {name for name in TABLES if len(survey.tables.get(name, ()))}
     sets = {
-        "baselines": _vectors(survey, "baselines", ["from_station", "to_station"], VECTOR),
-        "observed_positions": _vectors(survey, "observed_positions", ["station"], XYZ),
+        name: _vectors(survey, name, columns, axes)
+        for name, columns, axes in (
+            ("baselines", ["from_station", "to_station"], VECTOR),
+            ("observed_positions", ["station"], XYZ),
+        )
+        if name in present
     }
-    if not any(source.used.any() for source in (sights, *sets.values())):
+    sights = {}
+    if "observations" in present:
+        sights["observations"] = _terrestrial(survey, count)
+        nodes = max(count, int(sights["observations"].orientation.max()) + 1)
+    if not any(source.used.any() for source in (*sets.values(), *sights.values())):
         raise SurveyError(
             "The survey has no observation to adjust",
             "Add baselines or terrestrial observations, or exclude fewer of them.",
         )
 
-    labels = {name: survey[name]["frame"] for name in sets if "frame" in survey[name]}
+    labels = {name: survey[name]["frame"] for name in sets}
     named = {frame for column in labels.values() for frame in column.dropna().unique()}
     frames = sorted(named - {survey.settings.frame})
     for name, column in labels.items() if frames else ():
@@ -51,12 +58,12 @@ def build(survey: Survey) -> tuple[Network, list[str]]:
         sets[name] = replace(
             sets[name], frame=np.where(number < 0, -1, nodes + FRAME_NODES * number)
         )
-    positions = sets["observed_positions"]
-    if positions.used.any():
+    positions = sets.get("observed_positions")
+    if positions is not None and positions.used.any():
         centre = positions.values[positions.used].mean(axis=0)
         sets["observed_positions"] = replace(positions, centre=centre)
     empty = Network(_earth(survey), count, nodes + FRAME_NODES * len(frames), {})
-    return empty.including(**sets, observations=sights), frames
+    return empty.including(**sets, **sights), frames
 
 
 def _earth(survey: Survey) -> Earth:
@@ -109,9 +116,8 @@ def _vectors(survey: Survey, name: str, columns: list[str], axes: list[str]) -> 
 
 def _correlations(survey: Survey, kind: str, unit: FloatArray | None = None) -> Correlations | None:
     """The cross covariances of `kind`; single numbers are multiplied by the `unit` of each row."""
-    table = survey["cross_covariances"]
-    table = table[table["kind"] == kind]
-    if table.empty:
+    table = survey.tables.get("cross_covariances")
+    if table is None or (table := table[table["kind"] == kind]).empty:
         return None
     first, second = (table[column].to_numpy(np.int64) for column in ("first", "second"))
     if unit is None:

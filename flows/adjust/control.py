@@ -121,7 +121,7 @@ def _placed(job: Job, survey: Survey, xyz: FloatArray) -> tuple[Survey, Control]
     )
     plan, height = settings.control_sigma, settings.control_sigma_height or settings.control_sigma
     sigma = np.where(np.isnan(sigma), np.array([plan, plan, height], dtype=float), sigma)
-    untested = Verdict(np.full(held.shape, np.nan), np.zeros_like(held), np.zeros(held.shape))
+    untested = Verdict(np.full(held.shape, np.nan), np.zeros_like(held), np.zeros_like(held))
     from_files, released = np.arange(len(given)) >= listed, np.zeros(len(given), bool)
     control = Control(given, replace(given, held=held), from_files, sigma, untested, released)
     return placed.survey, control
@@ -152,6 +152,7 @@ def _verdict(job: Job, free: Adjusted, control: Control) -> Verdict:
     given, coverage, verdict = control.given, job.coverage, control.verdict
     fitted, estimate = job.settings.datum == "fitted", job.settings.estimate_scale_rotation
     estimate &= fitted or bool(job.network.vectors)
+    tolerance = job.settings.control_tolerance
     same_frame = not estimate and bool(given.held.all())
     for axes, labels in ((slice(0, 2), coverage.plan), (slice(2, 3), coverage.height)):
         label = np.where(given.held[:, axes].all(axis=1), labels[given.stations], -1)
@@ -165,10 +166,12 @@ def _verdict(job: Job, free: Adjusted, control: Control) -> Verdict:
             )
             held = np.zeros((len(rows), 3), bool)
             held[:, axes] = True
-            found = examine(free, replace(given[rows], held=held), control.sigma[rows], play)
+            found = examine(
+                free, replace(given[rows], held=held), control.sigma[rows], play, tolerance
+            )
             verdict.misfit[rows, axes] = found.misfit[:, axes]
             verdict.suspect[rows, axes] = found.suspect[:, axes]
-            verdict.allowance[rows, axes] = found.allowance[:, axes]
+            verdict.gross[rows, axes] = found.gross[:, axes]
     return verdict
 
 
@@ -188,10 +191,9 @@ def _misfit_facts(job: Job, control: Control, row: int) -> dict:
 def _refuse_misfit(job: Job, control: Control) -> None:
     """Refuses a gross misfit that could not be laid at any one station's door."""
     verdict, tolerance = control.verdict, job.settings.control_tolerance
-    excess = np.nan_to_num(np.abs(verdict.misfit) - verdict.allowance).max(axis=1, initial=0.0)
-    excess[verdict.suspect.any(axis=1) | control.from_files] = 0.0
-    if len(rows := np.flatnonzero(excess > tolerance)):
-        rows = rows[np.argsort(-excess[rows], kind="stable")]
+    if (verdict.gross.any(axis=1) & ~control.from_files).any():
+        size = np.sqrt(np.nansum(verdict.misfit**2, axis=1)) * ~verdict.suspect.any(axis=1)
+        rows = np.argsort(-size, kind="stable")[: np.count_nonzero(size > 0.3 * size.max())]
         facts = [_misfit_facts(job, control, row) for row in rows[: naming.SHOWN]]
         misfits = naming.listed([f"{f['from_station']} ({f['misfit']})" for f in facts], len(rows))
         raise SurveyError(

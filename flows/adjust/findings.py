@@ -19,7 +19,7 @@ NO_TIE = FindingKind(
     "in whatever system they are printed. The sigmas describe the shape of the network only.",
     "Сеть не привязана к системе координат: она опирается на предварительные координаты "
     "({stations_ru}). Если это навигационное решение приёмника, все координаты смещены на "
-    "несколько метров, в какой бы системе они ни были выданы. СКП характеризуют только взаимное "
+    "несколько метров, в какой бы системе они ни были выданы. СКО характеризуют только взаимное "
     "положение пунктов.",
     _ADD_CONTROL,
     _ADD_CONTROL_RU,
@@ -151,10 +151,10 @@ SIGMA_ASSUMED = FindingKind(
     "info",
     "The control states no sigmas for {stations}; {plan:g} m in plan and {height:g} m in height "
     "were taken.",
-    "СКП исходных пунктов ({stations_ru}) не заданы; приняты {plan:g} м в плане и {height:g} м по "
+    "СКО исходных пунктов ({stations_ru}) не заданы; приняты {plan:g} м в плане и {height:g} м по "
     "высоте.",
     "Give sigmas in the control file, or control_sigma and control_sigma_height.",
-    "Задайте СКП в файле исходных пунктов либо параметры control_sigma и control_sigma_height.",
+    "Задайте СКО в файле исходных пунктов либо параметры control_sigma и control_sigma_height.",
 )
 
 _REMEASURE = "Check the set-up, antenna height and station names; measure again if it is needed."
@@ -211,7 +211,7 @@ GLOBAL_TEST_FAILED = FindingKind(
     "{freedom} degrees of freedom, against a limit of {limit:.1f}. The sigmas are scaled up to "
     "match.",
     "Поправки больше, чем допускают заявленные ошибки: χ² = {value:.1f} при числе степеней свободы "
-    "{freedom} и допуске {limit:.1f}. СКП увеличены соответственно.",
+    "{freedom} и допуске {limit:.1f}. СКО увеличены соответственно.",
     "Look for blunders and poor control. If there are none, the weights are too hopeful: see "
     "centring_error, added_mm and variance_components.",
     "Проверьте грубые ошибки и исходные пункты. Если их нет, веса завышены: см. centring_error, "
@@ -225,7 +225,7 @@ GLOBAL_TEST_LOW = FindingKind(
     "{value:.1f} on {freedom} degrees of freedom, under {limit:.1f}. The sigmas are scaled down to "
     "match, and flatter the network if the observations share errors, as one session's do.",
     "Поправки меньше ожидаемых по заявленным ошибкам: χ² = {value:.1f} при числе степеней свободы "
-    "{freedom}, нижняя граница {limit:.1f}. СКП уменьшены соответственно; если измерения зависимы, "
+    "{freedom}, нижняя граница {limit:.1f}. СКО уменьшены соответственно; если измерения зависимы, "
     "как векторы одного сеанса, точность сети завышена.",
 )
 NO_REDUNDANCY = FindingKind(
@@ -233,7 +233,7 @@ NO_REDUNDANCY = FindingKind(
     "no_redundancy",
     "warning",
     "No observation is redundant, so nothing is checked, and the sigmas are a priori.",
-    "Избыточных измерений нет: результаты бесконтрольны, СКП приведены априорные.",
+    "Избыточных измерений нет: результаты бесконтрольны, СКО приведены априорные.",
     "Measure each station from a second one.",
     "Определите каждый пункт ещё от одного пункта.",
 )
@@ -298,7 +298,7 @@ VARIANCE_FACTOR = FindingKind(
     "variance_factor",
     "info",
     "The sigmas of {group} were multiplied by {value:.2f}.",
-    "СКП группы «{group_ru}» умножены на {value:.2f}.",
+    "СКО группы «{group_ru}» умножены на {value:.2f}.",
 )
 VARIANCE_ADDED = FindingKind(
     "variance",

@@ -4,6 +4,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
+import pandas as pd
 
 from flows.adjust import findings, naming
 from flows.adjust.building import build
@@ -92,8 +93,11 @@ def components(survey: Survey, column: str, letters: str) -> BoolArray:
     text = survey["stations"][column]
     found = np.zeros((len(text), 3), bool)
     rows = np.flatnonzero(text.notna())
-    for axis, letter in enumerate(letters):
-        found[rows, axis] = text.iloc[rows].str.contains(letter, regex=False).to_numpy(bool)
+    if len(rows):
+        codes, spellings = pd.factorize(text.iloc[rows])
+        found[rows] = np.array([[letter in each for letter in letters] for each in spellings])[
+            codes
+        ]
     return found
 
 

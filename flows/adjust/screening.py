@@ -12,8 +12,15 @@ from geocore.adjustment.iteration import Adjusted
 from geocore.adjustment.linear.solution import Solution
 from geocore.adjustment.models.observations import Terrestrial
 from geocore.adjustment.network import Network
+from geocore.adjustment.solver.errors import SingularError
+from geocore.arrays import IntArray
 from geocore.quality.snooping import Observation, Rejection, snoop
-from geocore.quality.variance_components import estimate_additive, estimate_factors
+from geocore.quality.variance_components import (
+    VarianceComponents,
+    estimate_additive,
+    estimate_factors,
+)
+from schemas.errors import SurveyError
 
 REASON = "outlier"
 
@@ -100,6 +107,19 @@ def _reject_outliers(job: Job, adjusted: Adjusted) -> Adjusted:
     return adjusted
 
 
+def _factors(solution: Solution, labels: list[IntArray], unbiased: bool) -> VarianceComponents:
+    if unbiased:
+        return estimate_factors(solution, labels, method="helmert")
+    try:
+        return estimate_factors(solution, labels, method="maximum-likelihood")
+    except SingularError:
+        raise SurveyError(
+            "Maximum likelihood drives the variance of a small group of observations to zero",
+            'Set variance_components = "helmert", which is unbiased.',
+            "survey.toml",
+        ) from None
+
+
 def _estimate_variances(job: Job, adjusted: Adjusted) -> Adjusted:
     """A group is a kind of observation from one receiver or instrument."""
     groups: list[tuple[str, int, str, str]] = []  # table, a row of it, kind, instrument
@@ -120,8 +140,7 @@ def _estimate_variances(job: Job, adjusted: Adjusted) -> Adjusted:
     if method == "additive":
         found = estimate_additive(adjusted.solution, labels)
     else:
-        way = "helmert" if method == "helmert" else "maximum-likelihood"
-        found = estimate_factors(adjusted.solution, labels, method=way)
+        found = _factors(adjusted.solution, labels, unbiased=method == "helmert")
 
     reported = []
     for number, value in enumerate(found.values):

@@ -10,6 +10,7 @@ from flows.adjust import findings, naming
 from flows.adjust.control import Control
 from flows.adjust.datums import Outcome
 from flows.adjust.job import Job
+from geocore.adjustment.datum import STRETCH
 from geocore.adjustment.iteration import Adjusted
 from geocore.adjustment.linear.solution import Solution
 from geocore.adjustment.models.observations import FRAME_NODES, ROTATION, SCALE, SHIFT
@@ -42,6 +43,9 @@ def conclude(
         role: positions["station"][positions["role"] == role].tolist()
         for role in ("origin", "control")
     }
+    strained = []
+    if outcome.datum not in ("minimal", "inner") and _judge_control(job, outcome, control):
+        strained = roles["control"]
     own = {
         "datum": outcome.datum,
         "origin": next(iter(roles["origin"]), None),
@@ -55,7 +59,7 @@ def conclude(
         "covariances": "a posteriori" if solution.degrees_of_freedom else "a priori",
         "global_test": _global_test(job, solution),
         "minimal": None,
-        **_outliers(job, solution, tables["residuals"]),
+        **_outliers(job, solution, tables["residuals"], strained),
         **_scale_rotation(job, outcome),
         "frames": [
             {"frame": name, **_frame(adjusted, first, shifted=True)}
@@ -64,8 +68,6 @@ def conclude(
         ],
         "variance_components": [],
     } | job.summary
-    if outcome.datum not in ("minimal", "inner"):
-        _judge_control(job, outcome, control, own["minimal"])
     return {
         "stations": len(positions),
         "baselines": int(sets["baselines"].used.sum()) if "baselines" in sets else 0,
@@ -124,9 +126,11 @@ def _global_test(job: Job, solution: Solution) -> dict[str, Any] | None:
     test = global_test(chi_squared, freedom, significance)
     lower, upper = float(test.lower), float(test.upper)
     facts = {"value": chi_squared, "freedom": freedom}
-    if chi_squared > upper:
+    # Weights estimated from these very residuals cannot be tested by them.
+    circular = job.settings.variance_components and job.summary.get("minimal") == figures(solution)
+    if chi_squared > upper and not circular:
         job.findings.append(findings.GLOBAL_TEST_FAILED(**facts, limit=upper))
-    elif chi_squared < lower:
+    elif chi_squared < lower and not circular:
         job.findings.append(findings.GLOBAL_TEST_LOW(**facts, limit=lower))
     return {
         "passed": bool(test.passed),
@@ -136,8 +140,13 @@ def _global_test(job: Job, solution: Solution) -> dict[str, Any] | None:
     }
 
 
-def _outliers(job: Job, solution: Solution, residuals: pd.DataFrame) -> dict[str, Any]:
-    """The w tests in brief. Unless snooping has dealt with them, the worst are findings."""
+def _outliers(
+    job: Job, solution: Solution, residuals: pd.DataFrame, strained: list[str]
+) -> dict[str, Any]:
+    """The w tests in brief. Unless snooping has dealt with them, the worst are findings.
+
+    No observation is blamed at the control stations that have `strained` the network.
+    """
     w = np.abs(residuals["w"].to_numpy(float))
     tested = int(np.isfinite(w).sum())
     unchecked = int((residuals["status"] == "used").sum()) - tested
@@ -148,7 +157,7 @@ def _outliers(job: Job, solution: Solution, residuals: pd.DataFrame) -> dict[str
     scale = max(solution.variance_factor, 1.0) ** 0.5
     over = np.flatnonzero(w > limit * scale) if not job.settings.reject_outliers else np.arange(0)
     worst = over[np.argsort(-w[over], kind="stable")[: 50 * _SUSPECTS]]
-    seen: set[str] = set()
+    seen = set(strained)
     named = 0
     for at, row in zip(worst, residuals.iloc[worst].itertuples(), strict=True):
         # A blunder shows in its neighbours too, so only the worst at each station is named.
@@ -187,7 +196,7 @@ def _undone(placement: Placement) -> dict[str, Any]:
     scale = np.linalg.det(back) ** (1 / 3)
     skew = (back - back.T) / (2e-6 * scale)
     return {
-        "scale_ppm": float((scale - 1) * 1e6),
+        "scale_ppm": float((scale - 1) * 1e6) if STRETCH in placement.which else None,
         "rotation_arcsec": (skew[[2, 0, 1], [1, 2, 0]] * _ARCSEC).tolist(),
     }
 
@@ -203,17 +212,16 @@ def _scale_rotation(job: Job, outcome: Outcome) -> dict[str, Any]:
         if job.settings.estimate_scale_rotation and outcome.placement is None:
             job.findings.append(findings.NOT_ESTIMATED())
         return found
-    scale, turn = found["scale_ppm"], float(np.linalg.norm(found["rotation_arcsec"]))
+    scale, turn = found["scale_ppm"] or 0.0, float(np.linalg.norm(found["rotation_arcsec"]))
     if max(abs(scale), turn / _ARCSEC) > _LIKELY:
         job.findings.append(findings.UNLIKELY_SCALE(scale=scale, turn=turn))
     return found
 
 
-def _judge_control(
-    job: Job, outcome: Outcome, control: Control, minimal: dict[str, Any] | None
-) -> None:
-    if minimal is None:
-        return
+def _judge_control(job: Job, outcome: Outcome, control: Control) -> bool:
+    """Whether the control strains the network; that, or its being unchecked, is a finding."""
+    if (minimal := job.summary.get("minimal")) is None:
+        return False
     listed = control.sound[:, 0] & ~control.from_files
     # Two stations are all that a network with no scale of its own needs.
     needed = 1 if job.coverage.shape[:, 0].any() else 2
@@ -225,11 +233,11 @@ def _judge_control(
     added = solution.degrees_of_freedom - before
     misfit = np.sqrt(np.nansum(np.where(control.sound, control.verdict.misfit, 0.0) ** 2, axis=1))
     if added <= 0 or not misfit.any():
-        return
+        return False
     factor = minimal["sigma0"] ** 2 if before else 1.0
     limit = fdtri(added, before or 1e9, 1 - job.settings.significance / 5)
     strain = (solution.chi_squared - minimal["chi_squared"]) / added
-    if strain > limit * factor and strain > 1:
+    if strained := bool(strain > max(limit * factor, 1.0)):
         [name] = job.names(control.given.stations[[np.argmax(misfit)]])
         job.findings.append(
             findings.CONTROL_STRAIN(
@@ -239,3 +247,4 @@ def _judge_control(
                 misfit=misfit.max(),
             )
         )
+    return strained

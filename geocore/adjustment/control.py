@@ -25,7 +25,8 @@ _TRUST_USUAL, _TRUST_STATED = 2, 10
 _MARK = 0.005
 # Scale and rotation that an older system may have, allowed for where too few stations show it.
 _OLD_SYSTEM = 20e-6
-_PATIENCE = 10
+# Stations looked at beyond the last that stood out, and gross misfits that are each given a solve.
+_PATIENCE = _WORST = 10
 
 
 def usual_sigma(earth: Earth) -> FloatArray:
@@ -42,12 +43,13 @@ class Verdict:
 
     A misfit is control minus network, once the network is laid on the sound control with the
     play that the adjustment gives it. It is NaN where the control gives nothing to test.
-    `allowance` (k, 3) is how much of it stated sigmas and an older system could explain.
+    It is `gross` (k, 3) where a sound station is beyond the tolerance, and neither the errors of
+    measurement, the stated sigmas nor the scale of an older system explain that.
     """
 
     misfit: FloatArray
     suspect: BoolArray
-    allowance: FloatArray
+    gross: BoolArray
 
 
 class Play(NamedTuple):
@@ -64,7 +66,9 @@ class Play(NamedTuple):
     same_frame: bool
 
 
-def examine(free: Adjusted, control: Holds, sigma: FloatArray, play: Play) -> Verdict:
+def examine(
+    free: Adjusted, control: Holds, sigma: FloatArray, play: Play, tolerance: float
+) -> Verdict:
     """Tests `control`, of `sigma` (k, 3) or NaN, against the minimal adjustment `free`."""
     earth, points = free.network.earth, free.xyz[control.stations]
     axes = np.array(earth.horizon_at(points))
@@ -78,8 +82,8 @@ def examine(free: Adjusted, control: Holds, sigma: FloatArray, play: Play) -> Ve
     slide = (difference - rise[:, None] * axes[:, 2]) @ plane
     ones = np.ones(len(points))
 
-    misfit, allowance = np.full(points.shape, np.nan), np.zeros(points.shape)
-    suspect = np.zeros(points.shape, bool)
+    misfit = np.full(points.shape, np.nan)
+    suspect, gross = np.zeros((2, *points.shape), bool)
     for components, observed, design, along in (
         ([0, 1], slide, np.column_stack([ones, place]), np.tile(plane, (len(points), 1))),
         ([2], rise, np.column_stack([ones, place.real, place.imag]), axes[:, 2]),
@@ -98,20 +102,21 @@ def examine(free: Adjusted, control: Holds, sigma: FloatArray, play: Play) -> Ve
             sigma[np.ix_(rows, components)].max(axis=1),
             float(usual_sigma(earth)[components[0]]),
         )
+        where = free, control.stations[rows], along[rows]
         sound = np.ones(len(rows), bool)
         doubted = line.outliers()
         sound[doubted] = False
-        limits = [
-            line.noise(row, sound, free, control.stations[rows], along[rows]) for row in doubted
-        ]
+        limits = [line.noise(row, sound, *where) for row in doubted]
         sound[doubted] = np.abs(line.misfit(sound)[doubted]) <= limits + few * slack[doubted]
         left = line.misfit(sound) + sound * line.bend(sound, play)
+        excess = sound * (np.abs(left) - slack - tolerance)
+        for row in np.argsort(-excess)[: min(np.count_nonzero(excess > 0), _WORST)]:
+            gross[rows[row], components] = excess[row] > line.noise(row, sound, *where)
         vector = (left[:, None] * along[rows].conj()).real
         found = np.einsum("kij,kj->ki", axes[rows], vector)[:, components]
         misfit[np.ix_(rows, components)] = found
         suspect[np.ix_(rows, components)] = ~sound[:, None]
-        allowance[np.ix_(rows, components)] = (slack + 4 * line.stated)[:, None]
-    return Verdict(misfit, suspect, allowance)
+    return Verdict(misfit, suspect, gross)
 
 
 class _Line:

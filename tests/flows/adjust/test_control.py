@@ -150,3 +150,10 @@ def test_control_may_be_as_rough_as_its_sigmas_say():
     control = network.control(CONTROL, network.rng.normal(0, 1, (7, 3)))
     result = adjust(network.survey(control=control, datum="weighted", control_sigma=1.0))
     assert len(result.summary["adjustment"]["control"]) == 7
+
+
+def test_a_rough_network_does_not_refuse_its_control():
+    network = Gnss(14, sigma=0.8)
+    result = adjust(network.survey(control=network.control(CONTROL)))
+    assert result["control_residuals"].filter(like="misfit").abs().max().max() > 0.5
+    assert len(result.summary["adjustment"]["control"]) == 7

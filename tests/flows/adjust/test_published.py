@@ -122,3 +122,10 @@ def test_agrees_with_ghilani(samples, tmp_path):
     assert len(expected) >= 4
     ours = result["positions"].set_index("station").loc[list(expected), XYZ]
     np.testing.assert_allclose(ours, list(expected.values()), 0, 1e-4)
+
+
+def test_no_baseline_is_blamed_for_control_too_little_out_to_be_released(boundary):
+    edit(boundary / "control.csv", "6100377.166", "6100377.466")
+    result = adjust(ingest(boundary))
+    assert found(result, "control_strain")["from_station"].item() == "0189"
+    assert found(result, "suspected").empty

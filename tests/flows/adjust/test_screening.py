@@ -126,6 +126,17 @@ def test_planted_variance_factors_of_directions_and_distances_are_recovered():
     assert not planted
 
 
+def test_maximum_likelihood_is_low_by_the_share_of_unknowns():
+    network = Gnss(11)
+    unbiased, likeliest = (
+        adjust(network.survey(variance_components=method)).summary["adjustment"]
+        for method in ("helmert", "likelihood")
+    )
+    share = 1 - unbiased["unknowns"] / unbiased["observations"]
+    [first], [second] = unbiased["variance_components"], likeliest["variance_components"]
+    assert second["factor"] == pytest.approx(share * first["factor"], rel=1e-3)
+
+
 def test_an_error_on_top_of_the_baselines_own_is_recovered():
     network = Gnss(10, count=400)
     network.vectors += network.rng.normal(0, 0.006, network.vectors.shape)

@@ -1,3 +1,6 @@
+import struct
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -5,6 +8,7 @@ from scipy.spatial.distance import pdist
 from flows.adjust import adjust
 from geocore.frames.ellipsoid import WGS84
 from schemas.errors import SurveyError
+from schemas.settings.systems import Heights
 from tests.flows.adjust.simulation import (
     LOCAL,
     FieldBook,
@@ -306,26 +310,22 @@ def test_correlated_angles_adjust_as_the_directions_they_were_formed_from():
     assert result.summary["chi_squared"] == pytest.approx(expected.summary["chi_squared"])
 
 
-def test_a_buffer_zone_takes_up_the_errors_of_old_control():
-    network = Gnss(8, count=81, size=45_000)
-    ring = np.abs(np.column_stack(np.divmod(np.arange(81), 9)) - 4).max(axis=1)
-    core, edge = np.flatnonzero(ring <= 1), np.flatnonzero(ring == 4)
-    old = FieldBook(network.truth, network.rng, flat=False)
-    old.triangulate(network.ends[(ring[network.ends] > 1).any(axis=1)], distances=False)
-    inside = (ring[network.ends] <= 1).all(axis=1)
-    network.ends, network.vectors = network.ends[inside], network.vectors[inside]
-    network.covariance = network.covariance[inside]
-    network.preliminary = network.truth.copy()
-    catalogue = network.rng.normal(0, 0.06, (81, 3)) * [1, 1, 0]
-
-    rim = np.flatnonzero(ring == 1)
-    forced = adjust(network.survey(control=network.control(rim, catalogue[rim])))
-    control = network.control(edge, catalogue[edge])
-    buffered = adjust(network.survey(control=control, tables={"observations": old.table()}))
-    true = pdist(network.truth[core])
-    assert np.abs(pdist(xyz(forced)) - true).max() > 0.1
-    assert np.abs(pdist(xyz(buffered)[core]) - true).max() < 0.008
-    assert np.abs(xyz(buffered)[edge, 0] - control["x"]).max() < 1e-8
+def test_levelling_and_benchmarks_are_adjusted_on_a_geoid_grid(tmp_path):
+    network = Gnss(8, count=9, size=9000)
+    latitude = WGS84.to_geodetic(network.truth)[:, 0]
+    book = FieldBook(network.truth, flat=False, geoid=14 + 4 * (latitude - 55))
+    for start, end in network.ends:
+        book.level(start, end)
+    header = struct.pack(">4d2i", 54, 36, 2, 2, 2, 2)
+    (tmp_path / "geoid.gtx").write_bytes(header + struct.pack(">4f", 10, 10, 18, 18))
+    given = np.column_stack([WGS84.to_geodetic(network.truth)[:, :2], book.heights])[:1]
+    control = points([0], given, ["latitude", "longitude", "normal_height"])
+    plain = network.survey("wgs84", {"observations": book.table()}, control)
+    settings = plain.settings.model_copy(update={"heights": Heights(geoid="geoid.gtx")})
+    result = adjust(replace(plain, settings=settings, folder=tmp_path))
+    heights = WGS84.to_geodetic([xyz(result), network.truth])[..., 2]
+    assert np.abs(heights[0] - heights[1]).max() < 0.002
+    assert result.summary["adjustment"]["height_tie"] == "control"
 
 
 @pytest.mark.parametrize(
