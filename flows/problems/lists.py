@@ -19,9 +19,11 @@ from geocore.frames.conversion import Conversion
 from geocore.frames.system import Kind, System
 from schemas.errors import SurveyError
 from schemas.findings import Finding, FindingKind
+from schemas.numbers import quoted
 from schemas.settings import Settings
 from schemas.survey import index_of
 from schemas.systems import resolve_system
+from schemas.tables import schemas
 
 NORMAL_HEIGHTS = FindingKind(
     "heights",
@@ -34,6 +36,20 @@ NORMAL_HEIGHTS = FindingKind(
     "Give ellipsoidal heights, as `geoledger convert --geoid` makes them.",
     "Задайте геодезические высоты, например через `geoledger convert --geoid`.",
 )
+UNREAD = FindingKind(
+    "ingest",
+    "unread_column",
+    "warning",
+    "Columns of {source_file} that were not read: {headings}.",
+    "В файле {source_file} не прочитаны столбцы: {headings}.",
+    "If one belongs to the problem, correct its heading.",
+    "Если столбец нужен для решения, исправьте его заголовок.",
+)
+# What `read` and `solve inverse` print besides what a problem takes.
+_PASSED_ON = {
+    *schemas()["baselines"].names,
+    *("cross_covariances", "chord", "back_azimuth", "sigma_back_azimuth_arcsec"),
+}
 DEFLECTIONS = {"xi": ("ξ",), "eta": ("η",)}
 
 
@@ -169,6 +185,13 @@ class Desk:
         if not len(table):
             raise source.error(header.line, "The table has no rows", "Add them below the header.")
         self.findings.extend(table.findings)
+        unread = [
+            quoted(heading)
+            for place, heading in enumerate(header.headings)
+            if heading and place not in header.places.values() and heading not in _PASSED_ON
+        ]
+        if unread:
+            self.findings.append(UNREAD(headings=", ".join(unread), source_file=source.name))
         return table
 
     def lines(self, path: Path, columns: Mapping[str, Sequence[str]], *needed: str) -> Table:

@@ -143,7 +143,7 @@ def _centre(
         raise refusal(
             setups.label(entry[row]),
             f"centring needs preliminary coordinates of {sights[_STATIONS[side]].iloc[row]}",
-            "List the station in a file of points, with its height if sights to it are steep.",
+            "List it in a file of points: the observations alone do not place it.",
         )
 
     def seen(offsets: FloatArray) -> FloatArray:
@@ -191,8 +191,9 @@ def _centre(
     # observation's own miss. A set of directions shows it about its mean orientation.
     miss = apart(sights["value"].to_numpy(), eccentric)
     turns = pd.Series(np.exp(1j * np.radians(miss)))
-    zero = turns.groupby(sights["direction_set"].array).transform("sum").fillna(1).to_numpy()
-    miss = apart(miss, np.angle(zero, deg=True))
+    sets = [sights[column].array for column in ("kind", "from_station", "direction_set")]
+    zero = turns.groupby(sets, dropna=False).transform("sum").to_numpy()
+    miss = apart(miss, np.angle(zero, deg=True) * (kinds == "direction"))
     share = np.where(angular, np.radians(miss), miss / np.maximum(sights["value"].abs(), 1e-3))
     doubt = np.abs(share) * np.hypot(offsets[..., 0], offsets[..., 1]).sum(axis=0)
     rough = sights.assign(doubt=doubt)[doubt > _NOTICED].sort_values("doubt", ascending=False)

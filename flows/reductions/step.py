@@ -1,5 +1,6 @@
 """The reductions in order: towers, baselines, then terrestrial observations."""
 
+import numpy as np
 import pandas as pd
 
 from flows.ingest.sources import open_file
@@ -9,6 +10,7 @@ from flows.reductions.findings import over_tolerance
 from flows.reductions.places import Places
 from flows.reductions.setups import place_setups, refusal
 from flows.reductions.sights import reduce_sights
+from flows.reductions.sketch import sketched
 from geocore.reductions.centring import Elements
 from schemas.findings import Finding
 from schemas.settings.reductions import Tower
@@ -33,13 +35,7 @@ def reduce(survey: Survey) -> Survey:
     if stated.instrument or stated.target:
         # Positions that were chained through eccentric antennas have moved to the marks.
         places = Places.of_survey(survey.add(tables)) if tables else places
-        tables["observations"], record = reduce_sights(
-            survey["observations"],
-            place_setups("instrument", stated.instrument, towers, places),
-            place_setups("target", stated.target, towers, places),
-            places,
-            findings,
-        )
+        tables["observations"], record = _sights(survey, towers, places, findings)
         records.append(record)
     record = pd.concat([frame("reductions", each) for each in records], ignore_index=True)
     rows = record.drop_duplicates(["kind", "row"])["kind"] == "baseline"
@@ -49,6 +45,32 @@ def reduce(survey: Survey) -> Survey:
         "towers": [{"station": name, **found._asdict()} for name, (_, found) in towers.items()],
     }
     return survey.add({**tables, "reductions": record}, findings, {"reductions": summary})
+
+
+def _sights(
+    survey: Survey,
+    towers: dict[str, tuple[Tower, Elements]],
+    places: Places,
+    findings: list[Finding],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Positions drawn from eccentric sights are out by the eccentricity, so are drawn again."""
+    stated, observations = survey.settings.reductions, survey["observations"]
+    setups = (*stated.instrument, *stated.target)
+    eccentric = any(s.north is not None or s.centring or s.tower or s.sigma for s in setups)
+    oriented = [*stated.tower, *(each.centring for each in setups if each.centring)]
+    needs_north = any(s.north is not None for s in setups) or not all(o.initial for o in oriented)
+    reduced, before = observations, places
+    for _ in range(20):
+        drawn = sketched(places, reduced, needs_north) if eccentric else places
+        noticed: list[Finding] = []
+        instruments = place_setups("instrument", stated.instrument, towers, drawn)
+        targets = place_setups("target", stated.target, towers, drawn)
+        reduced, record = reduce_sights(observations, instruments, targets, drawn, noticed)
+        if np.allclose(drawn.coordinates, before.coordinates, rtol=0, atol=1e-3, equal_nan=True):
+            break
+        before = drawn
+    findings += noticed
+    return reduced, record
 
 
 def _towers(

@@ -28,16 +28,15 @@ def inverse_on_ellipsoid(
     reduced, scale, scale_back = _spread(ellipsoid, start, azimuth, length)
     along, across = _along_and_across(azimuth)
     along_back, across_back = _along_and_across(back)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        turn = np.degrees(1 / reduced)[:, None]
-        rows = [
-            (-across * scale[:, None] * turn + _meridians(ellipsoid, start), -across_back * turn),
-            (-along, -along_back),
-            (
-                -across * turn,
-                -across_back * scale_back[:, None] * turn + _meridians(ellipsoid, end),
-            ),
-        ]
+    turn = _degrees_a_metre(reduced)
+    rows = [
+        (-across * scale[:, None] * turn + _meridians(ellipsoid, start), -across_back * turn),
+        (-along, -along_back),
+        (
+            -across * turn,
+            -across_back * scale_back[:, None] * turn + _meridians(ellipsoid, end),
+        ),
+    ]
     jacobian = np.stack([np.hstack(row) for row in rows], axis=1)
     return np.column_stack([azimuth % 360, length, back % 360]), jacobian
 
@@ -67,8 +66,7 @@ def inverse_on_grid(start: FloatArray, end: FloatArray) -> tuple[FloatArray, Flo
     north, east = (end - start).T
     bearing, distance = np.degrees(np.arctan2(east, north)) % 360, np.hypot(north, east)
     along, across = _along_and_across(bearing)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        by_end = np.stack([np.degrees(across / distance[:, None]), along], axis=1)
+    by_end = np.stack([across * _degrees_a_metre(distance), along], axis=1)
     return np.column_stack([bearing, distance]), np.concatenate([-by_end, by_end], axis=-1)
 
 
@@ -78,6 +76,11 @@ def direct_on_grid(start: FloatArray, line: FloatArray) -> tuple[FloatArray, Flo
     swing = across * np.radians(line[:, 1:])
     jacobian = matrices((1, 0, swing[:, 0], along[:, 0]), (0, 1, swing[:, 1], along[:, 1]))
     return start + along * line[:, 1:], jacobian
+
+
+def _degrees_a_metre(length: FloatArray) -> FloatArray:
+    """How far a line turns as its end moves sideways; NaN where it has no length."""
+    return np.degrees(1 / np.where(length == 0, np.nan, length))[:, None]
 
 
 def _along_and_across(azimuth: FloatArray) -> tuple[FloatArray, FloatArray]:

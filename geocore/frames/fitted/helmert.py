@@ -100,6 +100,8 @@ def fit_helmert(
     to_origin[:3, 3:] = -_design(centre)[:, 3:]
     jacobian = (to_origin @ about_centre)[:, free]
     linear += jacobian @ equations.parameters
+    if abs(linear[6]) > 0.5:
+        raise GeodesyError("the two sets of points are not alike; check their names and systems")
     linear[3:6] /= 1 + linear[6]
     values = linear / _UNITS
     return HelmertFit(

@@ -73,6 +73,8 @@ def fit_key(
         raise GeodesyError(
             f"the key needs {(free.sum() + 1) // 2} common points, and has {len(latlon)}"
         )
+    if np.abs((longitude - mean_longitude(longitude) + 180) % 360 - 180).max() > 30:
+        raise GeodesyError("the common points are too far apart in longitude for one zone")
     if central_meridian is None:
         central_meridian = _search(ellipsoid, latlon, north_east, free)
     return _refine(ellipsoid, latlon, north_east, covariance, free, central_meridian)
@@ -116,6 +118,8 @@ def _refine(
     free: BoolArray,
     meridian: float,
 ) -> KeyFit:
+    if abs((meridian - latlon[0, 1] + 180) % 360 - 180) > 20:
+        raise GeodesyError("the central meridian is over 20° from the common points")
     centre = north_east.mean(axis=0)
     projected = _project(ellipsoid, latlon, meridian)
     angle = similarity(projected, north_east).rotation if free[2] else 0.0

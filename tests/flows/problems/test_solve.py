@@ -196,3 +196,18 @@ def test_seconds_carry_into_minutes_and_zero_has_no_sign():
 )
 def test_a_problem_with_no_answer_is_refused(solve, command, files, cause):
     assert cause in solve(command, **({"p": GRID} | files))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("on", ["grid", "ellipsoid", "space"])
+def test_coincident_points_have_a_distance_but_no_direction(solve, on):
+    points = GRID.replace("6183000,7414000,190", "6180000,7410000,150")
+    line = solve(f"inverse p.csv --system sk42-gk --on {on}", p=points).iloc[0]
+    assert line["distance"] == 0
+    assert np.isnan(line.iloc[2])
+
+
+def test_a_misspelt_column_is_not_passed_over_in_silence(solve):
+    lines = "from,to,azimuth,zenit,distance\nA,R,10,80,500\n"
+    ends = solve("direct p.csv l.csv --system sk42-gk", p=GRID, l=lines)
+    assert 'not read: "zenit"' in ends.attrs["warnings"]

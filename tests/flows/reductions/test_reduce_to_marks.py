@@ -223,12 +223,26 @@ def test_rough_coordinates_and_conflicting_heights_are_reported(survey):
     assert found["observations"]["instrument_height"][6] == 1.4
 
 
+@pytest.mark.parametrize("geometry", ["local", "geocentric"])
+def test_a_station_with_no_coordinates_is_placed_by_the_sights(survey, geometry):
+    eccentric = observations(geometry, [3, -4, 0], {"B": [2, 1, 0], "C": [0, 0, 0]})
+    centred = observations(geometry, [0, 0, 0], dict.fromkeys("BC", (0, 0, 0)))
+    reductions = {
+        "instrument": [{"station": "A", "north": 3, "east": -4}],
+        "target": [{"station": "B", "north": 2, "east": 1}],
+    }
+    found = survey(reductions, {"sights.csv": eccentric, "start.csv": listed(geometry)[::2]})
+    known = pd.DataFrame(centred)["value"]
+    assert_allclose(found["observations"]["value"], known, atol=3e-5, rtol=0)
+    assert codes(found) == []
+
+
 def test_centring_needs_coordinates_but_heights_do_not(survey):
     files = {"sights.csv": observations("geocentric", [0, 0, 0], dict.fromkeys("BC", (0, 0, 0)))}
     found = survey({"target": [{"station": "B", "height": 2}]}, files)
     assert found["observations"]["target_height"][4] == 2
-    with pytest.raises(SurveyError, match="target 1: centring needs preliminary coordinates of B"):
-        survey({"target": [{"station": "B", "north": 1, "east": 0}]}, files)
+    with pytest.raises(SurveyError, match="target 1: centring needs preliminary coordinates of C"):
+        survey({"target": [{"station": "C", "north": 1, "east": 0}]}, files)
 
 
 @pytest.mark.parametrize(
@@ -259,3 +273,54 @@ def test_a_tower_under_an_applied_height_must_say_what_was_applied(survey):
         survey({"tower": [TOWER], "antenna": [{"station": "B", "tower": "table"}]}, files)
     with pytest.raises(SurveyError, match="nothing stands on the tower of B"):
         survey({"tower": [TOWER]}, files)
+
+
+def test_a_trial_adjustment_keeps_the_record_and_moves_only_the_reduced_station(cli, boundary):
+    def adjusted(name):
+        assert cli("adjust", boundary, "--out", boundary.parent / name).code == 0
+        table = pd.read_parquet(boundary.parent / name / "coordinates.parquet")
+        return table.query("system == 'local'").set_index("station")[
+            ["north", "east", "ellipsoidal_height"]
+        ]
+
+    before = adjusted("before")
+    with (boundary / "survey.toml").open("a") as settings:
+        settings.write('[[reductions.antenna]]\nstation = "20FX"\nheight = 1.5\n')
+    moved = adjusted("after") - before
+    assert_allclose(moved.loc["20FX"], [0, 0, -1.5], atol=1e-4)
+    assert_allclose(moved.drop("20FX"), 0, atol=1e-5)
+    record = pd.read_parquet(boundary.parent / "after" / "reductions.parquet")
+    assert set(record["station"]) == {"20FX"}
+
+
+def test_a_triangulation_from_towers_needs_only_its_control(survey):
+    rng = np.random.default_rng(0)
+    corners = np.array([0, 4000j, 3500 + 1500j, 3800 + 6000j, 7200 + 3000j])
+    tables = corners + rng.uniform(0.2, 1.5, 5) * np.exp(1j * rng.uniform(0, 6, 5))
+    sights = [(at, to) for at in range(5) for to in range(5) if at != to]
+
+    def bearing(vector):
+        return np.angle(vector, deg=True) % 360
+
+    rows = [
+        {"kind": "direction", "from": at, "to": to, "value": bearing(corners[to] - tables[at])}
+        | {"sigma": 0.0003}
+        for at, to in sights
+    ]
+    to_mark, initial = corners - tables, np.roll(corners, 1) - tables
+    instruments = [
+        {
+            "station": str(at),
+            "centring": {
+                "length": abs(to_mark[at]),
+                "angle": bearing(initial[at] / to_mark[at]),
+                "initial": str((at - 1) % 5),
+            },
+        }
+        for at in range(5)
+    ]
+    known = [{"name": at, "north": corners[at].real, "east": corners[at].imag} for at in (0, 1)]
+    found = survey({"instrument": instruments}, {"sights.csv": rows, "start.csv": known})
+    true = [bearing(corners[to] - corners[at]) for at, to in sights]
+    assert_allclose(found["observations"]["value"], true, atol=0.005 / 3600, rtol=0)
+    assert codes(found) == []

@@ -89,3 +89,7 @@ def test_one_point_or_a_turned_grid_has_no_key():
         fit_key(*latlon[:1].T, local(latlon[:1], 36), KRASOVSKY)
     with pytest.raises(GeodesyError, match="no Gauss-Krüger key"):
         fit_key(*latlon.T, local(latlon, 36)[:, ::-1] * [1, -1], KRASOVSKY)
+    with pytest.raises(GeodesyError, match="over 20°"):
+        fit_key(*latlon.T, local(latlon, 36), KRASOVSKY, central_meridian=136)
+    with pytest.raises(GeodesyError, match="too far apart"):
+        fit_key(latlon[:, 0], np.array([37, 37.1, 137.2]), local(latlon, 36), KRASOVSKY)
