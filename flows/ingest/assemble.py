@@ -13,6 +13,7 @@ from schemas.errors import SurveyError
 from schemas.findings import Finding, FindingKind
 from schemas.settings import Settings
 from schemas.survey import Geometry
+from schemas.systems.frames import fold
 from schemas.tables import to_arrow
 
 # Each table of measurements, with the word for its row: its number's column, and its `kind` in
@@ -176,7 +177,6 @@ def choose_frame(parts: Sequence[Part], settings: Settings) -> tuple[str, list[F
     ]
     if not stating:
         return settings.frame, []
-    from schemas.systems.frames import fold
 
     def key(frame: str | None) -> str:
         # The IGS aligns each of its frames to an ITRF.

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from flows.control.points import Points, control_system_name, where_possible
 from flows.ingest.names import alias_line, difference, nearest, twins_of
 from flows.ingest.point_columns import SIGMAS, on_earth
 from flows.ingest.points import read_points
@@ -18,6 +19,7 @@ from schemas.errors import SurveyError
 from schemas.findings import Finding, FindingKind
 from schemas.numbers import quoted
 from schemas.survey import Survey, index_of
+from schemas.systems import conversion, frame_system, resolve_system, system_kind
 from schemas.tables import frame, schemas
 from schemas.tables.columns import XYZ
 
@@ -48,14 +50,8 @@ def read_control(
     """The table `control`, from the control file or its sheets."""
     settings, kind = file.settings, None
     if settings.control and settings.control.system:
-        from schemas.systems import system_kind
-
-        try:
+        with file.about("control", "system"):
             kind = system_kind(settings.control.system, settings, folder)
-        except SurveyError as error:
-            if error.file not in (None, file.name) or error.line:
-                raise
-            raise file.error(["control", "system"], error.cause, error.remedy) from None
     findings: list[Finding] = []
     points = read_points(parts, kind, findings=findings)
     if "held" in points and points["held"].notna().any():
@@ -164,9 +160,6 @@ def control_positions(survey: Survey, wanted: BoolArray) -> tuple[IntArray, Floa
     nothing = np.zeros(0, dtype=np.int64), np.zeros((0, 3))
     if not usable.any():
         return nothing
-    from flows.control.points import Points, control_system_name, where_possible
-    from schemas.systems import conversion, frame_system, resolve_system
-
     settings, name = survey.settings, control_system_name(survey)
     if name in settings.systems and settings.systems[name].key:
         return nothing

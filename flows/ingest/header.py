@@ -59,7 +59,7 @@ def _search(
             header = _header(headings, cells, separator, number)
             if header.places and below:
                 header = _with_second_row(headings, header, *below)
-            if enough(set(header.places)):
+            if enough(set(header.places)) and _heads_figures(header, lines[at + 1 : at + 9]):
                 found.append(header)
         if found:
             # "X, м  Y, м" has commas too, but they do not divide the rows below it alike.
@@ -109,6 +109,23 @@ def _with_second_row(headings: Headings, header: Header, number: int, line: str)
     merged = [low or high for high, low in zip(above, cells, strict=True)]
     both = _header(headings, merged, header.separator, number)
     return both if len(both.places) > len(header.places) else header
+
+
+def _heads_figures(header: Header, below: list[tuple[int, str]]) -> bool:
+    """Whether the row is more than a sentence with a few of the words in it."""
+    words = sum(map(bool, header.headings))
+    if len(header.places) + len(header.twins) >= words:
+        return True
+    if header.separator == BLANKS and 2 * len(header.places) < words:
+        return False
+    rows = (split(line, header.separator) for _, line in below)
+    return any(
+        re.match(r"[-+−NSEW]?\s?[\d.,]*\d(?![^\W\dEeDd])", row[place])
+        for row in rows
+        if 2 * len(row) > words
+        for place in header.places.values()
+        if place < len(row)
+    )
 
 
 def _merit(header: Header, rows: list[str]) -> tuple[int, bool, int]:

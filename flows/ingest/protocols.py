@@ -1,6 +1,7 @@
 """What receiver protocols share: fields found by keyword, and checks of their own redundancy."""
 
 import re
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -112,13 +113,18 @@ class Solutions:
     source: Source
     group: str
     columns: dict[str, list] = field(default_factory=dict)
+    numbers: dict[str, array] = field(default_factory=dict)
 
     def add(self, **row: object) -> None:
         for name, value in row.items():
-            self.columns.setdefault(name, []).append(value)
+            if isinstance(value, list):
+                self.numbers.setdefault(name, array("d")).extend(value)
+            else:
+                self.columns.setdefault(name, []).append(value)
 
     def __getitem__(self, name: str) -> FloatArray:
-        return np.array(self.columns[name], dtype=float)
+        """The lists added as `name`, a row a baseline."""
+        return np.array(self.numbers[name]).reshape(len(self.columns["source_line"]), -1)
 
     def check(self, what: str, stated: FloatArray, implied: FloatArray, limit: object) -> None:
         """Refuses the first baseline whose stated `what` is not what its other values imply."""

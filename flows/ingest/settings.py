@@ -4,7 +4,8 @@ import difflib
 import re
 import tomllib
 import typing
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,16 @@ class SettingsFile:
             rest = self._text.split("\n")[line - 1 :]
             line += next((n for n, text in enumerate(rest) if near in text), 0)
         return SurveyError(cause, remedy, self.name, line)
+
+    @contextmanager
+    def about(self, *key: str) -> Iterator[None]:
+        """Gives the line of `key` to an error that its value causes within the block."""
+        try:
+            yield
+        except SurveyError as error:
+            if error.file not in (None, "survey.toml") or error.line:
+                raise
+            raise self.error(key, error.cause, error.remedy) from None
 
     def _line_of(self, key: Key) -> int | None:
         wanted = [part for part in key if isinstance(part, str)]

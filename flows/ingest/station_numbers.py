@@ -1,16 +1,19 @@
 """The work file nazv, which gives names to the station numbers of the files beside it."""
 
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import PurePosixPath
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flows.ingest.assemble import Part
 from flows.ingest.names import NAME_COLUMNS
 from flows.ingest.numbers import parse_numbers, strings
 from flows.ingest.reading import RESTORE, Reading, Source
 from flows.ingest.text import is_document
+from schemas.errors import SurveyError
 from schemas.findings import FindingKind
 from schemas.numbers import quoted
 
@@ -66,6 +69,26 @@ def name_stations(source: Source, reading: Reading, expected: bool) -> Reading:
     reading.tables[name] = table
     reading.companions.append(nazv.name)
     return reading
+
+
+def check_numbered(parts: Sequence[Part], aliases: Mapping[str, str]) -> None:
+    """Refuses an izm with no nazv beside protocols that name stations: the two cannot meet."""
+    bare = [part for part in parts if any(each.code == NO_NAMES.code for each in part.findings)]
+    if not bare or aliases:
+        return
+
+    def ends(part: Part) -> set[str]:
+        table = part.tables["baselines"]
+        return {name for end in NAME_COLUMNS[1:3] for name in pc.unique(table[end]).to_pylist()}
+
+    others = [part for part in parts if part.rows("baselines") and part.name != bare[0].name]
+    numbers = ends(bare[0])
+    if others and all(numbers.isdisjoint(ends(part)) for part in others):
+        raise SurveyError(
+            f"There is no nazv to name its numbers, so none is a station of {others[0].name}",
+            NO_NAMES.remedy,
+            bare[0].name,
+        )
 
 
 def _find(source: Source) -> Source | None:

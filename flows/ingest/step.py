@@ -22,6 +22,7 @@ from flows.ingest.reading import Reading, Source
 from flows.ingest.recognise import formats_by_file, mark_as_copy, read_all
 from flows.ingest.settings import SettingsFile, read_settings
 from flows.ingest.sources import StoredSource, open_file, opened
+from flows.ingest.station_numbers import check_numbered
 from flows.ingest.stations import merge_stations
 from flows.reductions import reduce_to_marks
 from schemas.errors import SurveyError
@@ -29,6 +30,7 @@ from schemas.findings import Finding
 from schemas.settings import Settings
 from schemas.settings.ingest import Input
 from schemas.survey import InputFile, Survey
+from schemas.systems import frame_datum, system_kind
 from schemas.tables import to_arrow, to_frame
 
 # Zips given straight to `ingest` stay unpacked, since later steps read from the survey's folder.
@@ -72,6 +74,8 @@ def ingest(path: Path, survey_id: str | None = None) -> Survey:
     survey = survey.add(findings=names.check_look_alikes(survey))
     if settings.control:
         survey = match_control(survey, settings.control.file)
+    if survey.geometry == "geocentric":
+        _check_systems(survey, file)
     survey = reduce_to_marks(exclude(survey, file, aliases))
     if survey.geometry == "geocentric":
         estimates = filter(None, (part.estimate for part in parts))
@@ -88,6 +92,16 @@ def _settings_file(folder: Path, files: Sequence[str]) -> SettingsFile:
     if len(found) > 1:
         raise SurveyError(f"The survey has {found[0]} as well", "Keep one of the two.", found[1])
     return read_settings(folder / found[0], found[0]) if found else SettingsFile()
+
+
+def _check_systems(survey: Survey, file: SettingsFile) -> None:
+    """A misspelt system is refused here, at its line, and not after a long adjustment."""
+    if "frame" in file.settings.model_fields_set:
+        with file.about("frame"):
+            frame_datum(survey.settings.frame)
+    for name in survey.settings.output.systems:
+        with file.about("output", "systems"):
+            system_kind(name, survey.settings, survey.folder)
 
 
 def _open_all(
@@ -147,10 +161,11 @@ def _assemble(
 ) -> Survey:
     settings = survey.settings
     geometry = assemble.choose_geometry(parts)
+    check_numbered(parts, aliases)
     if geometry == "geocentric":
         assemble.drop_plane_lists(parts)
     # A list of positions was put there on purpose, so outranks the fixes of the protocols.
-    parts.sort(key=lambda part: part.format not in assemble.LISTS)
+    parts.sort(key=lambda part: (part.format not in assemble.LISTS, part.name.count("/")))
     tables, noticed = names.rename(assemble.join(parts), aliases)
     copies = duplicates.find_copies(tables)
     if repeated := duplicates.duplicate_files(parts, tables, copies):

@@ -4,6 +4,7 @@ The rows are those of Glushkov, Nasretdinov, Sharavin (2002), section 4.2.
 """
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -126,7 +127,12 @@ def _read_rows(source: Source) -> Reading:
     header = Header("\t", layout.line, layout.line, _BOOK_HEADER.split(), places)
     table = read_table(tidy, header)
     table.check_end(["sigma"])
-    return name_stations(source, _observations(table, bare_angles=False), expected=False)
+    # Names come first, since sets of directions are told apart by them.
+    ends = {name: table.names(name, required=False) for name in ENDS}
+    named = Reading({"observations": ends | {"source_line": table.lines}})
+    name_stations(source, named, expected=False)
+    table.cells.columns[:2] = [named.tables["observations"][name] for name in ENDS]
+    return replace(_observations(table, bare_angles=False), companions=named.companions)
 
 
 def _observations(table: Table, bare_angles: bool) -> Reading:

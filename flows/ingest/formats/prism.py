@@ -137,7 +137,7 @@ def _read(source: Source) -> Reading:
     with np.errstate(all="ignore"):
         marks = found["end"] - found["start"]
         found.check("Mark2 minus Mark1 differs from the vector", marks, vector, ROUNDING)
-        length = np.linalg.norm(vector, axis=1)
+        length = np.linalg.norm(vector, axis=1, keepdims=True)
         found.check("D1 differs from the length of the vector", found["length"], length, ROUNDING)
     found.refuse(np.abs(correlations) > 1, "has a correlation beyond 1")
     found.refuse((sigmas < 0) | (sigmas > 1e6), "has an impossible sigma")
@@ -170,7 +170,7 @@ def _solution(block: Block) -> dict[str, object]:
         "vector": vector,
         "start": block.numbers(_MARKS[0], "Mark1_xyz"),
         "end": block.numbers(_MARKS[1], "Mark2_xyz"),
-        "length": block.numbers(_POLAR, "Az1 El1 D1")[2],
+        "length": block.numbers(_POLAR, "Az1 El1 D1")[2:],
         "sigmas": [block.numbers(pattern, f"Sigma {axis}")[0] for axis, pattern in _SIGMAS.items()],
         "correlations": block.values(
             block.find(_CORRELATIONS, "whole correlation matrix"), "a correlation"

@@ -176,7 +176,7 @@ def _common_fields(block: Block) -> dict[str, object]:
         "position": lengths[:3],
         "vector": lengths[3:6],
         "sigmas": lengths[6:9],
-        "slope": lengths[9],
+        "slope": lengths[9:],
         "geodetic": geodetic[:3],
         "change": geodetic[3:],
     }
@@ -195,7 +195,7 @@ def _check(found: Solutions, start: FloatArray, covariance: FloatArray, slack: o
     """The protocol's own redundancy; `slack` is the relative rounding of its covariances."""
     vector = found["vector"]
     with np.errstate(all="ignore"):
-        length = np.linalg.norm(vector, axis=1)
+        length = np.linalg.norm(vector, axis=1, keepdims=True)
         found.check("Slope differs from the length of dX, dY, dZ", found["slope"], length, ROUNDING)
         sigmas = np.sqrt(np.abs(covariance[:, [0, 3, 5]]))
         limit = 0.0001 + sigmas * slack
@@ -209,7 +209,7 @@ def _check(found: Solutions, start: FloatArray, covariance: FloatArray, slack: o
         found.check("X, Y, Z differ from Lat, Lon, h", stated, position, 3.0)
         end = WGS84.to_geocentric(WGS84.to_geodetic(start) + found["change"])
         stated = np.where(printed, end - start, vector)
-        limit = 0.002 + 5e-7 * length[:, None]
+        limit = 0.002 + 5e-7 * length
         found.check("dX, dY, dZ differ from dLat, dLon, dh", stated, vector, limit)
 
 

@@ -48,7 +48,9 @@ def test_work_files_are_known_by_content_at_any_depth(boundary):
 
 
 def test_other_files_are_skipped_with_a_finding_unless_ignored(boundary):
-    (boundary / "notes.txt").write_text("The point height was measured twice.\nRain, 12 June\n")
+    (boundary / "notes.txt").write_text(
+        "Point height: see log.\nFrom here to there, value of sigma 2\n"
+    )
     (boundary / "photo.jpg").write_bytes(b"\xff\xd8\xff" + bytes(range(256)))
     (boundary / "raw").mkdir()
     (boundary / "raw" / "bad.log").write_text("Rov:1 Ref:2 Amb:Y\n")
@@ -75,6 +77,12 @@ def test_other_files_are_skipped_with_a_finding_unless_ignored(boundary):
 def test_a_file_cut_off_refuses_the_survey(boundary, name, size, message):
     (boundary / name).write_bytes((boundary / name).read_bytes()[:size])
     with pytest.raises(SurveyError, match=message):
+        ingest(boundary)
+
+
+def test_work_files_without_their_names_cannot_join_a_protocol(boundary):
+    (boundary / "nazv").unlink()
+    with pytest.raises(SurveyError, match="izm: There is no nazv"):
         ingest(boundary)
 
 

@@ -45,6 +45,16 @@ def test_a_mistake_is_named_with_its_line_and_remedy(text, message):
         SettingsFile(text.encode())
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "line"),
+    [("wgs84", "wgs48", 2), ('= "local"', '= "lokal"', 9), ("sk95", "sk59", 23)],
+)
+def test_an_unknown_system_is_refused_at_its_line(boundary, old, new, line):
+    edit(boundary / "survey.toml", old, new)
+    with pytest.raises(SurveyError, match=f"survey.toml, line {line}: .*Did you mean"):
+        ingest(boundary)
+
+
 def test_the_name_that_notepad_gives_is_accepted(boundary):
     (boundary / "survey.toml").rename(boundary / "Survey.toml.txt")
     assert ingest(boundary).settings.adjustment.origin == "0159"
