@@ -25,15 +25,16 @@ _NAMES_SHOWN = 8
 
 _LOOP = (
     "Loop {loop} misses by {mm:.1f} mm{axis}; the limit is {limit_mm:.1f} mm{more}. ",
-    "Невязка полигона {loop}{axis_ru} {mm:.1f} мм при допуске {limit_mm:.1f} мм{more_ru}. ",
+    "Невязка полигона {loop}{axis_ru} составляет {mm:.1f} мм при допуске {limit_mm:.1f} мм"
+    "{more_ru}. ",
 )
 _BLAMED = (
     "{what} is most likely to blame, with an error of about {error_mm:.0f} mm.",
     "Наиболее вероятная причина: {what_ru_lower}, ошибка около {error_mm:.0f} мм.",
     "Check antenna or instrument heights, centring and station names; then reprocess or observe "
-    "again. To leave the observation out, list it under [gates] exclude.",
+    "again.",
     "Проверьте высоты антенн или приборов, центрирование и названия пунктов; затем повторите "
-    "обработку или измерение. Чтобы исключить измерение, внесите его в список [gates] exclude.",
+    "обработку или измерение.",
 )
 _AMBIGUOUS = (
     "{what} is suspected as the weakest side, but the loops cannot tell it from {rival}.",
@@ -47,13 +48,15 @@ _AMBIGUOUS = (
 
 
 def _kind(code: str, words: tuple[str, ...], left_out: bool) -> FindingKind:
+    advise = words is _BLAMED and not left_out
     return FindingKind(
         "closure",
         code + "_rejected" * left_out,
         "warning" if left_out and words is _BLAMED else "error",
         _LOOP[0] + words[0] + " It is left out." * left_out,
         _LOOP[1] + words[1] + " Измерение исключено." * left_out,
-        *words[2:],
+        words[2] + " To leave it out, list it under [gates] exclude." * advise,
+        words[3] + " Чтобы исключить измерение, внесите его в список [gates] exclude." * advise,
     )
 
 
@@ -117,6 +120,10 @@ class Closed:
     def used(self) -> BoolArray:
         return ~self.loops.touching(~self.sides.rows.used)
 
+    def select(self, wanted: BoolArray) -> "Closed":
+        figures = self.misclosures[wanted], self.limits[wanted], self.failed[wanted]
+        return Closed(self.sides, self.loops.select(wanted), *figures, self.suspect[wanted])
+
 
 def kinds_of_side(inspection: Inspection, doubt: FloatArray) -> Iterator[Sides]:
     """The baselines, whose order of distrust is `doubt`, and the terrestrial kinds that close."""
@@ -160,8 +167,7 @@ def close(inspection: Inspection, sides: Sides, earlier: list[Closed]) -> list[C
         )
         suspects = blame(loops, misclosures, limits**-2.0, failed, sides.doubt)
         whole = Closed(sides, loops, misclosures, limits, failed, suspects.of_loop)
-        columns = (misclosures, limits, failed, suspects.of_loop)
-        closed.append(Closed(sides, loops.select(new), *(column[new] for column in columns)))
+        closed.append(whole.select(new))
 
         if inspection.rejecting and failed.any():
             badness = np.zeros(len(rows.used))

@@ -93,5 +93,5 @@ def _unchecked(inspection: Inspection, start: IntArray, end: IntArray, observed:
         checks[terrestrial] = equations[:-1][terrestrial] - 2
 
     stations = np.flatnonzero(observed)
-    alone = stations[inspection.judge("checked_stations", checks[stations])]
+    alone = stations[inspection.judge("checked_stations", np.clip(checks[stations], 0, 1))]
     inspection.note(UNCHECKED(from_station=name) for name in inspection.names.iloc[alone].tolist())

@@ -21,6 +21,12 @@ _FATES = (
         " Вектор оставлен: без него сеть распадается.",
     ),
 )
+_MAY_STAY = (
+    " If its loops close, it may stay with its low weight; to leave it out, list it under "
+    "[gates] exclude.",
+    " При допустимых невязках его можно оставить с малым весом; чтобы исключить, внесите в "
+    "список [gates] exclude.",
+)
 _OVER_LIMIT = [
     FindingKind(
         "covariance",
@@ -28,11 +34,9 @@ _OVER_LIMIT = [
         "warning",
         "{what} has a sigma of {mm:.1f} mm in {axis}; the limit is {limit_mm:.1f} mm." + english,
         "{what_ru}: СКО по оси {axis} {mm:.1f} мм при допуске {limit_mm:.1f} мм." + russian,
-        "Reprocess the baseline or observe it for longer. If the loops close, it may stay with "
-        "its low weight; to leave it out, list it under [gates] exclude.",
-        "Обработайте вектор заново или повторите сеанс с большей продолжительностью. При "
-        "допустимых невязках его можно оставить с малым весом; чтобы исключить, внесите в список "
-        "[gates] exclude.",
+        "Reprocess the baseline or observe it for longer." + _MAY_STAY[0] * (not code),
+        "Обработайте вектор заново или повторите сеанс с большей продолжительностью."
+        + _MAY_STAY[1] * (not code),
     )
     for code, english, russian in _FATES
 ]

@@ -116,8 +116,9 @@ class Inspection:
 
     def count(self, check: str, gate: str, tested: int, failed: int) -> None:
         if tested:
-            entry = {"check": check, "gate": gate, "tested": 0, "failed": 0}
-            entry = self.checks.setdefault(check, entry)
+            entry = self.checks.setdefault(
+                check, {"check": check, "gate": gate, "tested": 0, "failed": 0}
+            )
             entry["tested"] += tested
             entry["failed"] += failed
 

@@ -3,7 +3,7 @@
 import json
 import threading
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from typing import Any
 
@@ -25,6 +25,7 @@ _RUNTIME = {
         "return_unexpected_index_query": False,
     },
 }
+_FEW = 8
 _LOCK = threading.RLock()
 
 
@@ -60,6 +61,22 @@ def warm_up() -> None:
 
 def failing(check: str, figures: NDArray, parameters: Mapping[str, float] = {}) -> BoolArray:
     """Marks the figures that do not meet the expectation of `check`. NaN never meets one."""
+    if figures.dtype.kind == "f" or parameters:
+        return _judged(check, figures, parameters)
+    # A verdict costs the same for one row as for thousands, and counts and labels take the same
+    # few values in survey after survey, so theirs are remembered.
+    place, values = pd.factorize(figures, sort=True, use_na_sentinel=False)
+    if len(values) > _FEW:
+        return _judged(check, values, {})[place]
+    return _remembered(check, tuple(values.tolist()))[place]
+
+
+@lru_cache(maxsize=256)
+def _remembered(check: str, values: tuple[Any, ...]) -> BoolArray:
+    return _judged(check, np.array(values), {})
+
+
+def _judged(check: str, figures: NDArray, parameters: Mapping[str, float]) -> BoolArray:
     # Range expectations pass missing values and empty frames, so neither is left to them.
     failed = np.asarray(pd.isna(figures))
     if failed.all():

@@ -36,7 +36,7 @@ def find_reversed(
     """
     vectors = vectors.copy()
     turned, doubtful = np.zeros(len(start), dtype=bool), np.zeros((0, 2), dtype=np.int64)
-    if len(start) and _may_hide_one(start, end, vectors):
+    if len(start) and _may_hide_one(start, end, vectors, sigma):
         loops = find_loops(start, end, vectors)
         for _ in range(_ROUNDS):
             rows, doubtful = _closing_when_turned(loops, vectors, sigma, known)
@@ -51,12 +51,14 @@ def _length(vectors: FloatArray) -> FloatArray:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
-def _may_hide_one(start: IntArray, end: IntArray, vectors: FloatArray) -> bool:
-    """Whether any loop of a spanning tree fails by as much as the shortest baseline."""
+def _may_hide_one(start: IntArray, end: IntArray, vectors: FloatArray, sigma: float) -> bool:
+    """Whether a loop of a spanning tree fails by the shortest baseline, and by more than noise."""
     count = int(max(start.max(), end.max())) + 1
-    positions = graph.Forest.from_lines(start, end, count).chain(vectors)
+    forest = graph.Forest.from_lines(start, end, count)
+    positions = forest.chain(vectors)
+    noise = 2.5 * sigma * np.sqrt(2.0 ** len(forest.ancestors))
     misfit = _length(positions[end] - positions[start] - vectors)
-    return bool(misfit.max() > _length(vectors).min())
+    return bool(misfit.max() > max(_length(vectors).min(), noise))
 
 
 def _closing_when_turned(

@@ -4,7 +4,6 @@
 the parts of the adjustment report; another report can be built from the first three.
 """
 
-from flows.publish.report.adjustment_report import network_png as network_png
-from flows.publish.report.adjustment_report import render_report
+from flows.publish.report.adjustment_report import network_png, render_report
 
-__all__ = ["render_report"]
+__all__ = ["network_png", "render_report"]

@@ -28,7 +28,7 @@ class Layout:
 
     @property
     def placed(self) -> BoolArray:
-        return np.isfinite(self.places).all(axis=1)
+        return np.isfinite(self.places.sum(axis=1))
 
     def of(self, names: pd.Series) -> FloatArray:
         """The places of stations by name."""

@@ -12,9 +12,9 @@ from flows.terms import KIND_NAMES
 
 LANGUAGES = ("en", "ru")
 MISSING = "—"
-_MEASURE = re.compile(
-    r"(?<![\w.])(\d+)\.(\d+)(?=[  ]?(?:мм|см|км|м|ppm|%)(?!\w)|[″°])|(?<== )(\d+)\.(\d+)"
-)
+_DECIMAL = r"(?<![\w.])\d+\.\d+"
+_MEASURE = re.compile(_DECIMAL + r"(?=\s?(?:мм|см|км|м|ppm|%)(?!\w)|[″°])")
+_ANY_FIGURE = re.compile(_DECIMAL + r"(?!\w|\.\w)")
 
 
 def asset(name: str) -> str:
@@ -44,19 +44,24 @@ class Words:
         counted = {k: self.count(v) if isinstance(v, int) else v for k, v in values.items()}
         return self._phrases[key][self._side].format_map(counted)
 
-    def term(self, group: str, name: str) -> str:
-        """The phrase for a name that another step chose, or that name itself if it has none."""
+    def term(self, group: str, name: str, otherwise: str = "") -> str:
+        """The phrase for a name that another step chose, or failing that the name itself."""
         key = f"{group}.{name}"
-        return self(key) if key in self._phrases else name
+        return self(key) if key in self._phrases else otherwise or name
 
     def heads(self, *names: str) -> list[str]:
         return [self(f"column.{name}") for name in names]
 
-    def sentence(self, text: str) -> str:
-        """A finding's text, with decimal commas in the measures of a Russian one."""
+    def sentence(self, text: str, bare: bool = False) -> str:
+        """A finding's text, with decimal commas in the measures of a Russian one.
+
+        Figures with no unit could be names or settings, so they change only if `bare` allows.
+        """
         if self.language != "ru":
             return text
-        return _MEASURE.sub(lambda found: found[0].replace(".", ","), text)
+        return (_ANY_FIGURE if bare else _MEASURE).sub(
+            lambda found: found[0].replace(".", ","), text
+        )
 
     def number(self, value: float | None, decimals: int = 1, sign: bool = False) -> str:
         if value is None or not math.isfinite(value):

@@ -23,6 +23,7 @@ BLUE, GREEN, AMBER, RED, WHITE = "#2468a8", "#1d7a46", "#dd8a0b", "#c92527", "#f
 Anchor = Literal["start", "middle", "end"]
 # Matplotlib's font cache is shared between figures.
 _MATPLOTLIB = threading.Lock()
+_NO_VERSION: dict[str, Any] = {"Software": None}
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Drawing:
             from matplotlib.image import imsave
 
             sink = io.BytesIO()
-            imsave(sink, mark.pixels, format="png", origin="upper", metadata={"Software": None})
+            imsave(sink, mark.pixels, format="png", origin="upper", metadata=_NO_VERSION)
             return (
                 f'<image width="{mark.size[0]}" height="{mark.size[1]}" '
                 f'href="data:image/png;base64,{base64.b64encode(sink.getvalue()).decode()}"/>'
@@ -142,7 +143,7 @@ class Drawing:
             axes.set(xlim=(0, self.width), ylim=(self.height, 0))
             axes.set_axis_off()
             sink = io.BytesIO()
-            FigureCanvasAgg(figure).print_png(sink, metadata={"Software": None})
+            FigureCanvasAgg(figure).print_png(sink, metadata=_NO_VERSION)
         return sink.getvalue()
 
     def _paint(self, axes: Any, mark: Mark, order: int) -> None:

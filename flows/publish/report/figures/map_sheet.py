@@ -124,8 +124,15 @@ class MapSheet(Drawing):
         shade = -np.expm1(-ink / max(float(np.median(ink[ink > 0])), 1.0))
         pixels = np.empty((rows, columns, 4), dtype=np.uint8)
         pixels[..., :3] = list(bytes.fromhex(colour[1:]))
-        pixels[..., 3] = 30 * np.round(7 * shade).reshape(rows, columns)
+        pixels[..., 3] = 22 * np.round(7 * shade).reshape(rows, columns)
         self.add(Raster(pixels, zoom))
+
+    def specks(self, points: FloatArray, colour: str) -> None:
+        """Stations too many for a symbol each."""
+        if len(points) <= MOST_LINES:
+            self.add(Dots(points, colour, 1.8))
+        else:
+            self.lines(np.stack([points, points], axis=1), colour, 1.0)
 
     def label(
         self,

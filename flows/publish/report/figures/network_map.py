@@ -6,7 +6,17 @@ import numpy as np
 import pandas as pd
 
 from flows.publish.report.figures.charts import round_length
-from flows.publish.report.figures.drawing import AMBER, BLUE, INK, LINE, RED, WHITE, Paths, segments
+from flows.publish.report.figures.drawing import (
+    AMBER,
+    BLUE,
+    INK,
+    LINE,
+    QUIET,
+    RED,
+    WHITE,
+    Paths,
+    segments,
+)
 from flows.publish.report.figures.map_sheet import MapSheet, ellipses, one_a_cell, symbols
 from flows.publish.report.layout import Layout, by_station, in_system
 from flows.publish.report.words import Words
@@ -17,12 +27,15 @@ from schemas.survey import Survey, index_of
 
 _MOST_STATIONS = 600
 _MOST_ELLIPSES = 150
-_MOST_LABELS = 120
+_MOST_LABELS = 200
+_MOST_RINGS = 300
+_MOST_HEAVY = 1000
+_MOST_NAMED_FAULTS = 15
 _MOST_CONTROL = 300
 # Colour, width and dashes, from the bottom layer up.
 _LINES = {
     "baseline": (LINE, 0.8, False),
-    "terrestrial": ("#9dbb9a", 0.7, False),
+    "terrestrial": ("#79a376", 0.8, False),
     "weak": (AMBER, 1.4, False),
     "failed": (RED, 2.0, False),
     "rejected": (RED, 1.3, True),
@@ -44,15 +57,18 @@ def network_map(survey: Survey, layout: Layout, words: Words) -> NetworkMap | No
     sheet = MapSheet(words, words("map.title"), layout.places[shown], layout.system is not None)
     pixels = sheet.at(layout.places)
     marked = np.zeros(len(pixels), dtype=bool)
-    for style, (start, end) in lines_by_state(survey, layout).items():
-        if not len(start):
-            continue
-        ends = np.stack([pixels[start], pixels[end]], axis=1)
-        sheet.lines(ends, *_LINES[style])
-        sheet.explain_line(words(f"map.{style}"), *_LINES[style])
-        if style in ("failed", "rejected"):
-            marked[start] = marked[end] = True
-            _ring_short_lines(sheet, ends)
+    lines = lines_by_state(survey, layout)
+    for state, style in _LINES.items():
+        if len(lines[state]):
+            style = style if len(lines[state]) <= _MOST_HEAVY else (style[0], 0.5, False)
+            sheet.lines(pixels[lines[state]], *style)
+            sheet.explain_line(words(f"map.{state}"), *style)
+    # Faults are pointed out only while they are few enough to stand out; blunders go first.
+    for faulty in (np.r_[lines["blamed"], lines["rejected"]], lines["blamed"], lines["failed"]):
+        if len(faulty) <= _MOST_RINGS:
+            marked[faulty[:_MOST_NAMED_FAULTS]] = True
+            _ring_short_lines(sheet, pixels[faulty])
+            break
 
     control = _control(survey, layout) & shown
     all_ellipses = _ellipses(sheet, survey, layout, pixels)
@@ -61,17 +77,23 @@ def network_map(survey: Survey, layout: Layout, words: Words) -> NetworkMap | No
     if 0 < len(plain) <= _MOST_STATIONS:
         sheet.add(*symbols(pixels[plain], "circle", size=size))
         sheet.explain_symbol(words("map.station"), "circle")
+    elif len(plain):
+        sheet.specks(pixels[plain], QUIET)
     _draw_control(sheet, survey, layout, pixels, control)
 
-    wanted = np.flatnonzero(shown if shown.sum() <= _MOST_LABELS else control | marked)
-    wanted = wanted[np.argsort(-2 * control[wanted] - marked[wanted], kind="stable")][:_MOST_LABELS]
+    named_control = control & (control.sum() <= _MOST_LABELS / 4)
+    wanted = np.flatnonzero(shown if shown.sum() <= _MOST_LABELS else named_control | marked)
+    wanted = wanted[np.argsort(-2 * control[wanted] - marked[wanted], kind="stable")]
     names = layout.names.iloc[wanted].tolist()
     written = sheet.label(pixels[wanted], names, control[wanted].tolist())
     return NetworkMap(sheet.finish(), bool(written < shown.sum() or not all_ellipses))
 
 
-def lines_by_state(survey: Survey, layout: Layout) -> dict[str, tuple[IntArray, IntArray]]:
-    """The ends of the distinct lines that can be drawn, by the keys of the map's line styles."""
+def lines_by_state(survey: Survey, layout: Layout) -> dict[str, IntArray]:
+    """The ends (n, 2) of the distinct lines that can be drawn, by state.
+
+    `blamed` are those with a blunder, rejected or not; `failed` are those of them still in use.
+    """
     count, placed = len(layout.names), np.r_[layout.placed, False]
 
     def pairs(table: str, far: str = "to_station") -> IntArray:
@@ -97,16 +119,26 @@ def lines_by_state(survey: Survey, layout: Layout) -> dict[str, tuple[IntArray, 
         "weak": np.setdiff1d(named[grave & weak.to_numpy(bool)], left_out),
         "failed": np.setdiff1d(named[grave & blamed.to_numpy(bool)], left_out),
         "rejected": left_out,
+        "blamed": named[grave & blamed.to_numpy(bool)],
     }
-    return {state: np.divmod(np.unique(keys[keys >= 0]), count) for state, keys in states.items()}
+    return {
+        state: np.stack(np.divmod(np.unique(keys[keys >= 0]), count), axis=1)
+        for state, keys in states.items()
+    }
 
 
 def _ring_short_lines(sheet: MapSheet, ends: FloatArray) -> None:
     """Rings round faulty lines that are too short to be seen."""
     middles = ends[np.hypot(*(ends[:, 1] - ends[:, 0]).T) < 8].mean(axis=1)
-    middles = middles[one_a_cell(middles, 12, np.zeros(len(middles)))][:400]
+    middles = middles[one_a_cell(middles, 12, np.zeros(len(middles)))]
     radius = np.full(len(middles), 6.0)
-    sheet.add(Paths(ellipses(middles, radius, radius, radius), RED, 1.1, RED, 0.0))
+    if len(middles):
+        rings = ellipses(middles, radius, radius, radius)
+        sheet.add(Paths(rings, RED, 1.3, RED, 0.0))
+        sample = rings[:1] - middles[0]
+        sheet.explain(
+            lambda at: [Paths(at + sample, RED, 1.3, RED, 0.0)], sheet.words("map.ring"), 14
+        )
 
 
 def _control(survey: Survey, layout: Layout) -> BoolArray:
@@ -147,12 +179,12 @@ def _ellipses(sheet: MapSheet, survey: Survey, layout: Layout, pixels: FloatArra
     if not len(every):
         return True
     few = len(every) <= _MOST_ELLIPSES
-    drawn = every if few else every[one_a_cell(pixels[every], 52, major[every])]
+    drawn = every if few else every[one_a_cell(pixels[every], 60, major[every])]
     factor = float(ellipse_factor(0.95))
     largest = factor * major[drawn].max()
-    zoom = (24 if len(every) <= 40 else 16) / largest
-    axes = (factor * zoom * axis[drawn] for axis in (major, minor))
-    outlines = ellipses(pixels[drawn], *axes, (bearing + layout.north)[drawn])
+    zoom = (24 if len(every) <= 40 else 16 if few else 12) / largest
+    long, short = (factor * zoom * axis[drawn] for axis in (major, minor))
+    outlines = ellipses(pixels[drawn], long, short, (bearing + layout.north)[drawn])
     sheet.add(Paths(outlines, BLUE, 0.9, BLUE, 0.13))
 
     bar = round_length(2 * largest)

@@ -71,9 +71,10 @@ def accuracy_section(survey: Survey, layout: Layout, words: Words) -> Section | 
     if not found.errors:
         return Section("accuracy", title, [Paragraph(points[0].text)], points) if points else None
 
+    method = [words("accuracy.method"), *[words("accuracy.in_plan")] * ("plan" in found.errors)]
     blocks: list[Block] = [
-        Paragraph(words("accuracy.method")),
         _overview(found, limits, allowed, words),
+        Paragraph(" ".join(method), quiet=True),
     ]
     if np.isfinite(found.length).any():
         charts = [_chart(part, found, limits.get(part), words) for part in found.errors]
@@ -99,12 +100,13 @@ def _point(
         "accuracy.met", name=name, count=count, worst=words.number(100 * np.nanmax(share), 0)
     )
     caveats = [words(f"accuracy.untested_{part}") for part in untested]
+    findings = survey["findings"]
+    blunder = findings["code"].isin(["misclosure", "misclosure_ambiguous", "suspected"])
+    if blunder.any():
+        caveats.append(words("accuracy.blunder"))
     if not survey.summary.get("degrees_of_freedom"):
         caveats.append(words("accuracy.a_priori"))
-    elif (
-        "closures_too_good" in set(survey["findings"]["code"].unique())
-        and survey.summary["sigma0"] < 1
-    ):
+    elif (findings["code"] == "closures_too_good").any() and survey.summary["sigma0"] < 1:
         caveats.append(words("accuracy.dependent"))
     return Point("warning" if caveats else "good", label, " ".join([text, *caveats]))
 

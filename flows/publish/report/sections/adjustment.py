@@ -10,7 +10,7 @@ from flows.publish.report.sections.residuals import rejected_blocks, residual_bl
 from flows.publish.report.words import Words
 from schemas.survey import Survey
 
-_CONTROL_LISTED = 40
+_CONTROL_LISTED = 20
 _GROUPS_LISTED = 40
 
 
@@ -102,6 +102,15 @@ def _control(survey: Survey, words: Words) -> list[Block]:
         f"{what}_{axis}" for what in ("misfit", "residual") for axis in ("north", "east", "up")
     ]
     columns = [column for column in columns if (table[column].abs() > 5e-5).any()]
+    # A rigid fit shifts each point by just its misfit.
+    columns = [
+        column
+        for column in columns
+        if column.startswith("misfit")
+        or not np.allclose(
+            table[column], -table[column.replace("residual", "misfit")], atol=5e-5, equal_nan=True
+        )
+    ]
     if not columns:
         return []
     size = np.nan_to_num(np.abs(table[columns].to_numpy(float))).max(axis=1)

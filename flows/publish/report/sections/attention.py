@@ -11,10 +11,13 @@ from schemas.survey import Survey
 
 _SHOWN: dict[Tone, int] = {"error": 20, "warning": 10, "info": 5}
 _LONGEST = 1500
+# Gates whose messages give statistics, which have no unit.
+_STATISTICAL = ("adjustment", "outlier", "variance", "control")
 
 
 def attention_section(survey: Survey, points: Sequence[Point], words: Words) -> Section | None:
     findings, blocks = survey["findings"], list[Block]()
+    dotted = bool(survey["stations"]["station"].str.contains(r"\d\.\d").any())
     for tone, most in _SHOWN.items():
         blocks += [
             Notice(tone, point.label, [(point.text, "")], [point.remedy])
@@ -22,7 +25,10 @@ def attention_section(survey: Survey, points: Sequence[Point], words: Words) -> 
             if point.remedy and point.tone == tone
         ]
         alike = findings[findings["severity"] == tone].groupby(["gate", "code"], sort=False)
-        blocks += [_notice(tone, rows, most, words) for _, rows in alike]
+        blocks += [
+            _notice(tone, rows, most, gate in _STATISTICAL and not dotted, words)
+            for (gate, _), rows in alike
+        ]
     if not blocks:
         return None
     only_notes = all(isinstance(block, Notice) and block.tone == "info" for block in blocks)
@@ -31,16 +37,18 @@ def attention_section(survey: Survey, points: Sequence[Point], words: Words) -> 
     )
 
 
-def _notice(tone: Tone, rows: pd.DataFrame, most: int, words: Words) -> Notice:
+def _notice(tone: Tone, rows: pd.DataFrame, most: int, bare: bool, words: Words) -> Notice:
     value, limit = np.abs(rows[["value", "limit"]].to_numpy(float).T)
     size = np.nan_to_num(value / np.where(limit > 0, limit, 1.0))
     shown = rows.iloc[np.argsort(-size, kind="stable")[:most]]
     ending = "_ru" * (words.language == "ru")
 
-    def texts(column: str) -> list[str]:
+    def texts(column: str, bare: bool = False) -> list[str]:
         own = shown[column + ending].fillna("")
         whole = own.where(own != "", shown[column].fillna(""))
-        return [words.sentence(text[:_LONGEST]) + "…" * (len(text) > _LONGEST) for text in whole]
+        return [
+            words.sentence(text[:_LONGEST], bare) + "…" * (len(text) > _LONGEST) for text in whole
+        ]
 
     places = [
         ""
@@ -50,10 +58,11 @@ def _notice(tone: Tone, rows: pd.DataFrame, most: int, words: Words) -> Notice:
         else words("attention.place", file=file, line=str(line))
         for file, line in zip(shown["source_file"], shown["source_line"], strict=True)
     ]
-    title = words.term("gate", rows["gate"].iloc[0])
+    gate, code = rows[["gate", "code"]].iloc[0]
+    title = words.term("code", code, otherwise=words.term("gate", gate))
     title = title[:1].upper() + title[1:] + f" ({words.count(len(rows))})" * (len(rows) > 1)
     more = None
     if left := len(rows) - len(shown):
         more = Paragraph(words("attention.more", count=left), "findings.parquet", quiet=True)
-    items = list(zip(texts("message"), places, strict=True))
+    items = list(zip(texts("message", bare), places, strict=True))
     return Notice(tone, title, items, list(filter(None, dict.fromkeys(texts("remedy")))), more)

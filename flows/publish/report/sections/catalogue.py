@@ -17,6 +17,7 @@ from schemas.survey import Survey, index_of
 _WHOLE = 1000
 _CONTROL_LISTED, _WEAKEST_LISTED = 30, 100
 _MOST_LINES = 3500
+_GEODETIC_HEADS = {"sigma_north": "sigma_latitude", "sigma_east": "sigma_longitude"}
 # By kind of system: each coordinate with the column of its error.
 _COLUMNS = {
     "plane": [("north", "sigma_north"), ("east", "sigma_east")],
@@ -33,8 +34,10 @@ def catalogue_section(survey: Survey, words: Words) -> Section | None:
     sigmas = positions[["sigma_north", "sigma_east", "sigma_up"]].to_numpy(float)
     decimals = 4 if (sigmas > 0).any() and np.median(sigmas[sigmas > 0]) < 0.003 else 3
     blocks: list[Block] = []
-    if survey.summary.get("adjustment", {}).get("tie") == "none":
+    if _floats(survey, "tie"):
         blocks.append(Paragraph(words("point.tie_none")))
+    if survey.geometry == "geocentric" and survey["coordinates"]["normal_height"].isna().all():
+        blocks.append(Paragraph(words("heights.none"), quiet=True))
     whole = len(listed) == len(positions)
     note = words(
         "catalogue.whole" if whole else "catalogue.cut", shown=len(listed), count=len(positions)
@@ -48,6 +51,10 @@ def catalogue_section(survey: Survey, words: Words) -> Section | None:
         blocks.append(Heading(_title(system, words)))
         blocks += _table(survey, system, listed, lines, decimals, words)
     return Section("catalogue", words("catalogue.title"), blocks)
+
+
+def _floats(survey: Survey, tie: str) -> bool:
+    return bool(survey.summary.get("adjustment", {}).get(tie) == "none")
 
 
 def _listed(positions: pd.DataFrame) -> IntArray:
@@ -97,7 +104,8 @@ def _table(
         if normal:
             pairs.append(("normal_height", "sigma_height"))
     columns = [column for pair in pairs for column in pair if column]
-    heads = words.heads("number", "station", *columns)
+    renamed = _GEODETIC_HEADS if system["kind"] == "geodetic" else {}
+    heads = words.heads("number", "station", *(renamed.get(name, name) for name in columns))
 
     leaving = defaultdict(list)
     if lines is not None and with_lines:
@@ -132,6 +140,9 @@ def _table(
             *leaving[point["station"]],
         ]
     blocks: list[Block] = [Table(heads, "rl" + "r" * len(columns), rows)]
+    from_ellipsoid = "ellipsoidal_height" in columns or system["kind"] == "geocentric"
+    if from_ellipsoid and _floats(survey, "height_tie") and not _floats(survey, "tie"):
+        blocks.append(Paragraph(words("catalogue.floating_heights")))
     total = table["sigma_normal_height"]
     if system == systems(survey)[0] and (total > table["sigma_height"] + 5e-4).any():
         note = words("catalogue.height_note", largest=words.number(total.max(), 3))

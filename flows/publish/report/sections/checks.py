@@ -23,7 +23,7 @@ from flows.publish.report.words import MISSING, Words
 from geocore.arrays import FloatArray
 from schemas.survey import Survey
 
-_LISTED = 40
+_LISTED, _WORST_LISTED = 40, 20
 _NAMES_SHOWN = 6
 
 
@@ -88,11 +88,14 @@ def _closures(closures: pd.DataFrame, summary: Mapping[str, Any], words: Words) 
         chart = _bars(1000 * size[worst], 1000 * limit[worst], words)
         blocks.append(Figure([chart], words("closures.bars_caption")))
     else:
-        worst = worst[: max(int((share[worst] > 1).sum()), 20)]
+        worst = worst[:_WORST_LISTED]
         labels = words("closures.share"), words("closures.loops")
         edges, colours = np.linspace(0, 2, 41), [BLUE] * 20 + [RED] * 20
         chart = histogram(words, words("closures.chart"), share, edges, labels, colours, FULL)
         chart.add(Paths([np.c_[chart.at([1, 1], 0)[:, 0], [chart.top, chart.bottom]]], INK, 1.2))
+        if over := int((share > 1).sum()):
+            note = words("closures.count_over", count=over)
+            chart.add(Text(chart.right, chart.top + 12, note, 11, "end", RED, True, halo=True))
         blocks.append(Figure([chart], words("closures.histogram_caption")))
     blocks.append(_table(closures.iloc[worst], words))
     if len(worst) < len(closures):

@@ -3,7 +3,7 @@
 from flows.publish.report.figures.network_map import network_map
 from flows.publish.report.figures.quasigeoid_map import quasigeoid_map
 from flows.publish.report.layout import Layout
-from flows.publish.report.page import Block, Facts, Figure, Paragraph, Section
+from flows.publish.report.page import Block, Facts, Figure, Section
 from flows.publish.report.words import Words
 from schemas.survey import Survey
 
@@ -18,10 +18,8 @@ def map_section(survey: Survey, layout: Layout, words: Words) -> Section | None:
 
 def heights_section(survey: Survey, layout: Layout, words: Words) -> Section | None:
     heights = survey.summary.get("reprojection", {}).get("heights") or {}
-    if survey.geometry == "local":
+    if survey.geometry == "local" or not heights.get("method"):
         return None
-    if not heights.get("method"):
-        return Section("heights", words("heights.title"), [Paragraph(words("heights.none"))])
     facts = [(words("heights.method"), words.term("height_method", heights["method"]))]
     if heights.get("grid"):
         facts.append((words("heights.grid"), str(heights["grid"])))

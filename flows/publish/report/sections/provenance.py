@@ -127,12 +127,6 @@ def _transformations(survey: Survey, words: Words) -> list[Block]:
     if rows:
         heads = words.heads("shift", "authority", "translation", "rotation", "scale", "accuracy")
         blocks += [Table(heads, "llrrrr", rows), Paragraph(words("provenance.shifts"), quiet=True)]
-    if keys := reprojection.get("recovered_keys"):
-        recovered = tomli_w.dumps({"recovered_keys": _without_nulls(keys)}).splitlines()
-        blocks += [
-            Paragraph(words("provenance.keys")),
-            Code("\n".join(recovered[:_SETTINGS_LINES])),
-        ]
     pipelines = [f"{s['name']}: {s['pipeline']}" for s in systems(survey) if s.get("pipeline")]
     if pipelines:
         blocks.append(Code("\n\n".join(pipelines)))

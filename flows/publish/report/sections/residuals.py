@@ -15,13 +15,13 @@ from schemas.observations import KINDS
 from schemas.survey import Survey
 
 _LISTED = 10
-_REJECTED_LISTED = 50
+_REJECTED_LISTED = 25
 
 
 def residual_blocks(survey: Survey, words: Words) -> list[Block]:
     residuals = survey["residuals"]
     used = (residuals["status"] == "used").to_numpy(bool)
-    w, redundancy = residuals[["standardised", "redundancy"]].to_numpy(float).T
+    w, redundancy = residuals[["w", "redundancy"]].to_numpy(float).T
     tested = np.flatnonzero(used & np.isfinite(w))
     if not len(tested) or not survey.summary.get("degrees_of_freedom"):
         return []
@@ -29,29 +29,28 @@ def residual_blocks(survey: Survey, words: Words) -> list[Block]:
     scale = survey.summary["sigma0"] or 1.0
     charts = [_spread(w[tested] / scale, words), _redundancy(redundancy[used], words)]
     size = np.abs(w[tested])
-    top = np.flatnonzero(
-        size >= np.partition(size, -min(_LISTED, len(size)))[-min(_LISTED, len(size))]
-    )
+    listed = min(_LISTED, len(size))
+    top = np.flatnonzero(size >= np.partition(size, -listed)[-listed])
     worst = tested[top[np.argsort(-size[top], kind="stable")[:_LISTED]]]
     rows = [
         Row(
             [
-                _name(row, words),
-                words.term("component", row["component"]),
+                _name(row, words)
+                + f", {words.term('component', row['component'])}" * (row["component"] != "value"),
                 _measure(row["residual"], row["kind"], words, sign=True),
-                words.number(row["standardised"], 2, sign=True),
-                words.number(row["standardised"] / scale, 2, sign=True),
+                words.number(row["w"], 2, sign=True),
+                words.number(row["w"] / scale, 2, sign=True),
                 words.number(row["redundancy"], 2),
                 _measure(row["detectable_bias"], row["kind"], words),
             ]
         )
         for row in residuals.iloc[worst].to_dict("records")
     ]
-    heads = words.heads("observation", "component", "residual", "w_test", "tau", "r", "bias")
+    heads = words.heads("observation", "residual", "w_test", "tau", "r", "bias")
     return [
         Heading(words("residuals.title")),
         Figure(charts, words("residuals.caption")),
-        Table(heads, "llrrrrr", rows, words("residuals.largest")),
+        Table(heads, "lrrrrr", rows, words("residuals.largest")),
         Paragraph(words("residuals.note"), "residuals.parquet", quiet=True),
     ]
 
@@ -78,7 +77,7 @@ def _redundancy(numbers: FloatArray, words: Words) -> Chart:
 
 def _name(row: Mapping[Any, Any], words: Words) -> str:
     ends = (row.get(key) for key in ("back_station", "station", "from_station", "to_station"))
-    return f"{words.term('kind', row['kind'])} " + " – ".join(e for e in ends if pd.notna(e))
+    return f"{words.term('kind', row['kind'])} " + " – ".join(str(e) for e in ends if pd.notna(e))
 
 
 def _measure(value: float, kind: str, words: Words, sign: bool = False) -> str:
@@ -98,7 +97,10 @@ def rejected_blocks(survey: Survey, words: Words) -> list[Block]:
     ):
         table = survey[name][survey[name]["status"] == "rejected"]
         count += len(table)
-        for row in table.iloc[: _REJECTED_LISTED - len(rows)].to_dict("records"):
+        # Rare reasons first, or the few blunders would be lost among the weak baselines.
+        reason = pd.factorize(table["reason"].fillna(""))[0]
+        order = np.argsort(np.bincount(reason)[reason], kind="stable")
+        for row in table.iloc[order[: _REJECTED_LISTED - len(rows)]].to_dict("records"):
             place = [str(row[key]) for key in ("source_file", "source_line") if pd.notna(row[key])]
             reason = words.term("reason", row["reason"]) if pd.notna(row["reason"]) else MISSING
             rows.append(Row([_name({"kind": kind} | row, words), reason, ", ".join(place)]))
