@@ -35,7 +35,20 @@ from flows.ingest.formats.records.markup import (
 from flows.ingest.reading import RESTORE, Reading, Source
 from geocore.errors import GeodesyError
 from geocore.frames.ellipsoid import BESSEL, GRS80, KRASOVSKY, WGS84, Ellipsoid
+from schemas.findings import FindingKind
 from schemas.observations import KINDS
+
+OTHER_ELLIPSOID = FindingKind(
+    "format",
+    "other_ellipsoid",
+    "warning",
+    "{source_file} is on an ellipsoid with a = {a} m. That places its points, but heights and "
+    "verticals are adjusted on the ellipsoid of the survey's frame.",
+    "Файл {source_file} задан на эллипсоиде с a = {a} м. По нему вычислены координаты пунктов, но "
+    "высоты и нормали при уравнивании отнесены к эллипсоиду системы координат съёмки.",
+    "Set frame in survey.toml to a system on the file's ellipsoid.",
+    "Укажите в survey.toml (frame) систему на эллипсоиде этого файла.",
+)
 
 _SCALARS = {
     "distance": "slope_distance",
@@ -247,6 +260,8 @@ class _Model:
         found = self.found
         if not self.points:
             found.require_measurements("point or observation")
+        if found.observations and abs(self.ellipsoid.a - WGS84.a) > 0.01:
+            found.note(OTHER_ELLIPSOID, None, a=self.ellipsoid.a)
         if self.antennas:
             self._reduce_to_marks()
         for name, point in self.points.items():

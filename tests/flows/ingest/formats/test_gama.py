@@ -3,7 +3,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geocore.frames.ellipsoid import WGS84
-from tests.flows.ingest.formats.triangle import HORIZON, PLACES, VECTORS, read, refusal, vectors
+from tests.flows.ingest.formats.triangle import (
+    HORIZON,
+    PLACES,
+    VECTORS,
+    codes,
+    read,
+    refusal,
+    vectors,
+)
 
 SQUARE, G3 = "gama-local/square.gkf", "g3/triangle.xml"
 CC = 0.9e-4
@@ -133,6 +141,12 @@ def test_g3_takes_antenna_heights_off_along_the_normals():
     expected = VECTORS[0] + 2 * HORIZON[2] - WGS84.horizon_at(PLACES["N102"])[2]
     assert_allclose(vectors(table), [expected, *VECTORS[1:]], rtol=0, atol=1e-6)
     assert table.reduced_to[0] == "marks"
+
+
+def test_g3_warns_where_its_ellipsoid_bears_on_the_observations():
+    height = "<obs><height><id>N101</id><val>1</val><stdev>1</stdev></height></obs><obs>"
+    assert not codes(read(G3, {"wgs84": "bessel"}))
+    assert codes(read(G3, {"wgs84": "bessel", "<obs>": height})) == ["other_ellipsoid"]
 
 
 def test_g3_terrestrial_observations_and_positions():
