@@ -15,6 +15,7 @@ from flows.reproject.notices import place_notices, route_notices
 from geocore.accuracy import deviation
 from geocore.arrays import FloatArray, propagate
 from geocore.frames.conversion import Conversion
+from geocore.frames.projection import OutsideError
 from geocore.frames.system import System
 from schemas.errors import SurveyError
 from schemas.findings import Finding
@@ -54,7 +55,11 @@ def convert_file(path: Path, request: Request) -> Converted:
     plan = points.in_plan
     if not plan.any():
         raise SurveyError("no point has coordinates", "Check the file's columns.", path.name)
-    converted = _convert(points[plan], route, request)
+    try:
+        converted = _convert(points[plan], route, request)
+    except OutsideError as error:
+        remedy = "Check the coordinates, their units, and both systems."
+        raise points[plan].error(int(error.rows[0]), error.cause, remedy) from None
     # A benchmark with a height alone keeps its row, and what needs no position.
     columns: dict[str, Any] = {"name": table["station"]}
     for name, values in converted.columns.items():

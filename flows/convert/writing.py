@@ -29,6 +29,9 @@ def csv_blocks(columns: Mapping[str, Any]) -> Iterator[str]:
 
 def _text(values: pa.Array) -> pa.Array:
     values = values.cast(pa.string())
+    # The apostrophe keeps a spreadsheet from running text as a formula; a number is none.
+    inert = pc.replace_substring_regex(values, r"^([-=+@])", r"'\1")
+    values = pc.if_else(pc.match_substring_regex(values, r"^[-+][\d.,]*$"), values, inert)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(values, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(values, r'[",;\r\n]'), quoted, values)
 

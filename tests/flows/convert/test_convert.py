@@ -278,3 +278,9 @@ def test_any_numbers_give_a_list_or_a_located_error(convert):
         ran = convert(f"name,{headers[source]},sigma\nA,{row}\n", source, target)
         assert ran.code == 0 or (ran.code == 1 and "points.csv" in ran.err), row
         assert "inf" not in ran.out
+
+
+def test_text_is_no_formula_and_comes_back_as_it_went(convert):
+    ran = convert("name,latitude,longitude,normal_height,dh\n=1+1,55,37,150,-1.5\n", "sk42", "sk42")
+    assert ran.out.endswith("\n'=1+1,55.0000000000,37.0000000000,150.00000,-1.5\n")
+    assert convert(ran.out, "sk42", "sk42").out == ran.out
