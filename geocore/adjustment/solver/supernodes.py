@@ -9,7 +9,7 @@ from geocore.adjustment.solver.pattern import distinct
 from geocore.arrays import IntArray
 
 # Nodes in the smallest fronts. Fewer cost more calls from Python, more store more zeros.
-LEAF = 24
+LEAF = 12
 
 
 class FrontTree(NamedTuple):
@@ -23,9 +23,12 @@ class FrontTree(NamedTuple):
 
 
 def front_cost(pivots: float, boundary: float) -> float:
-    """Rough microseconds to factor and invert a front: calls, copying, storage and arithmetic."""
+    """Rough microseconds to factor and invert a front: calls, copying, storage and arithmetic.
+
+    Storage is overpriced on purpose: smaller fronts take no longer, and save memory.
+    """
     arithmetic = pivots * (2 * pivots**2 + 6 * pivots * boundary + 3 * boundary**2)
-    return 120 + 0.06 * boundary**2 + 0.12 * pivots * (pivots + boundary) + 0.0006 * arithmetic
+    return 100 + 0.06 * boundary**2 + 0.3 * pivots * (pivots + boundary) + 0.0006 * arithmetic
 
 
 def front_tree(size: int, late: IntArray, early: IntArray) -> FrontTree:

@@ -60,7 +60,11 @@ def test_rounds_reject_what_one_adjustment_a_rejection_would(count):
             break
         used[statistic.argmax()] = False
         solution = solution.again([replace(spoilt, used=used)])
-    assert sorted(rows_of(found)) == np.flatnonzero(~used).tolist()
+    # Between equals the plain search chooses by rounding error, so a rival is as good.
+    assert found.solution.chi_squared == pytest.approx(solution.chi_squared)
+    assert len(found.rejections) == np.count_nonzero(~used)
+    for rejection in found.rejections:
+        assert not used[[o.row for o in [rejection.observation, *rejection.rivals]]].all()
 
 
 def test_clean_networks_rarely_lose_a_baseline():

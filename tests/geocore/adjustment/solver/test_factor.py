@@ -46,6 +46,12 @@ def test_any_graph_connected_or_not(seed, size, density):
     check_against_dense(rng, size, [rng.integers(0, size, (int(density * size), 2))])
 
 
+def test_updates_scattered_in_bands_add_up_like_small_ones(monkeypatch):
+    monkeypatch.setattr(factor, "_LARGE", 12)
+    rng = np.random.default_rng(2)
+    check_against_dense(rng, 200, [rng.integers(0, 200, (500, 2))])
+
+
 @pytest.mark.parametrize("interleaved", [False, True])
 def test_large_overlapping_clusters(interleaved):
     rng = np.random.default_rng(1)
