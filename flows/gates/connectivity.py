@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flows.gates.bulk import in_bulk
 from flows.gates.inspection import Inspection
 from geocore.arrays import BoolArray, IntArray
 from geocore.quality import graph
@@ -94,4 +95,5 @@ def _unchecked(inspection: Inspection, start: IntArray, end: IntArray, observed:
 
     stations = np.flatnonzero(observed)
     alone = stations[inspection.judge("checked_stations", np.clip(checks[stations], 0, 1))]
-    inspection.note(UNCHECKED(from_station=name) for name in inspection.names.iloc[alone].tolist())
+    if len(alone):
+        inspection.note(in_bulk(UNCHECKED, from_station=inspection.names.iloc[alone]))

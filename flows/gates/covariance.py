@@ -1,9 +1,10 @@
 """Baselines that their own processing calls weak: large sigmas, and float solutions."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from flows.gates.bulk import in_bulk
 from flows.gates.inspection import Inspection
 from geocore.arrays import BoolArray, FloatArray
 from geocore.quality import graph
@@ -11,6 +12,7 @@ from schemas.findings import FindingKind
 
 VARIANCES = ["cxx", "cyy", "czz"]
 
+_WHAT = "Baseline {from_station} – {to_station}", "Вектор {from_station} – {to_station}"
 # What became of a weak baseline: the end of the code, and the sentence that says so.
 _FATES = (
     ("", "", ""),
@@ -32,8 +34,10 @@ _OVER_LIMIT = [
         "covariance",
         f"sigma_over_limit{code}",
         "warning",
-        "{what} has a sigma of {mm:.1f} mm in {axis}; the limit is {limit_mm:.1f} mm." + english,
-        "{what_ru}: СКО по оси {axis} {mm:.1f} мм при допуске {limit_mm:.1f} мм." + russian,
+        _WHAT[0]
+        + " has a sigma of {mm:.1f} mm in {axis}; the limit is {limit_mm:.1f} mm."
+        + english,
+        _WHAT[1] + ": СКО по оси {axis} {mm:.1f} мм при допуске {limit_mm:.1f} мм." + russian,
         "Reprocess the baseline or observe it for longer." + _MAY_STAY[0] * (not code),
         "Обработайте вектор заново или повторите сеанс с большей продолжительностью."
         + _MAY_STAY[1] * (not code),
@@ -45,8 +49,8 @@ _FLOAT = [
         "integrity",
         f"float_solution{code}",
         "warning",
-        "{what} is a float solution: its ambiguities were not fixed." + english,
-        "{what_ru}: плавающее решение, неоднозначности не разрешены." + russian,
+        _WHAT[0] + " is a float solution: its ambiguities were not fixed." + english,
+        _WHAT[1] + ": плавающее решение, неоднозначности не разрешены." + russian,
         "A float solution can be decimetres out whatever its sigmas say. Reprocess the baseline "
         "or observe it again.",
         "Плавающее решение может содержать ошибку в дециметры независимо от СКО. Обработайте "
@@ -98,27 +102,20 @@ def settle(inspection: Inspection, weakness: Weakness) -> None:
         rows.reject(np.flatnonzero(rows.used & ~kept & weakness.floating), "float solution")
     fate = np.where(kept, 2, ~rows.used)
 
-    over = np.flatnonzero(weakness.over_limit)
-    sigmas = weakness.sigmas[over]
-    inspection.fail(
-        _OVER_LIMIT[end](
-            **facts,
-            value=sigma,
-            limit=limit,
-            axis="XYZ"[axis],
-            mm=1000 * sigma,
-            limit_mm=1000 * limit,
-        )
-        for facts, end, sigma, axis in zip(
-            rows.facts(over),
-            fate[over].tolist(),
-            sigmas.max(axis=1).tolist(),
-            sigmas.argmax(axis=1).tolist(),
-            strict=True,
-        )
-    )
-    floating = np.flatnonzero(weakness.floating)
-    inspection.fail(
-        _FLOAT[end](**facts)
-        for facts, end in zip(rows.facts(floating), fate[floating].tolist(), strict=True)
-    )
+    def named(these: BoolArray) -> dict[str, Any]:
+        columns = ("from_station", "to_station", "source_file", "source_line")
+        return {column: rows.table[column][these] for column in columns}
+
+    for end in np.unique(fate[weak]).tolist():
+        if (over := weakness.over_limit & (fate == end)).any():
+            sigmas = weakness.sigmas[over]
+            largest, limits = sigmas.max(axis=1), np.full(len(sigmas), limit)
+            figures = {"value": largest, "limit": limits, "mm": 1000 * largest}
+            axis = np.array(["X", "Y", "Z"])[sigmas.argmax(axis=1)]
+            inspection.fail(
+                in_bulk(
+                    _OVER_LIMIT[end], **named(over), **figures, limit_mm=1000 * limits, axis=axis
+                )
+            )
+        if (floating := weakness.floating & (fate == end)).any():
+            inspection.fail(in_bulk(_FLOAT[end], **named(floating)))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from flows.gates import judge
@@ -12,6 +13,15 @@ from flows.terms import KIND_NAMES
 from geocore.arrays import BoolArray, IntArray
 from schemas.findings import Finding
 from schemas.survey import Survey, index_of
+from schemas.tables import schemas, to_arrow
+
+
+def _as_table(findings: Iterable[Finding] | pa.Table) -> pa.Table:
+    if isinstance(findings, pa.Table):
+        return findings
+    if not (rows := list(findings)):
+        return schemas()["findings"].empty_table()
+    return to_arrow("findings", dict(zip(Finding._fields, zip(*rows, strict=True), strict=True)))
 
 
 class Rows:
@@ -97,8 +107,8 @@ class Inspection:
         self.positions = Rows(survey, "observed_positions")
         self.observations = Rows(survey, "observations")
         self.tables = (self.baselines, self.positions, self.observations)
-        self.findings: list[Finding] = []
-        self.failures: list[Finding] = []
+        self.findings = [_as_table([])]
+        self.failures = [_as_table([])]
         self.checks: dict[str, dict[str, Any]] = {}
 
     @property
@@ -122,15 +132,14 @@ class Inspection:
             entry["tested"] += tested
             entry["failed"] += failed
 
-    def note(self, findings: Iterable[Finding]) -> None:
+    def note(self, findings: Iterable[Finding] | pa.Table) -> None:
         """Report what holds no survey."""
-        self.findings += findings
+        self.findings.append(_as_table(findings))
 
-    def fail(self, findings: Iterable[Finding]) -> None:
+    def fail(self, findings: Iterable[Finding] | pa.Table) -> None:
         """Report failures, for which a survey may be held."""
-        findings = list(findings)
-        self.findings += findings
-        self.failures += findings
+        self.note(findings)
+        self.failures.append(self.findings[-1])
 
     def lines(self) -> tuple[IntArray, IntArray]:
         """Both ends of every tie that an observation in use makes; an angle makes two."""

@@ -4,6 +4,8 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from flows import reversal
 from flows.gates import closure, covariance
@@ -14,6 +16,7 @@ from flows.gates.integrity import leave_out_unusable
 from flows.gates.variance import rescaled, variance_ratio
 from schemas.decision import Decision
 from schemas.survey import Survey
+from schemas.tables import to_frame
 
 _SUSPECTS_SHOWN = 100
 
@@ -47,7 +50,9 @@ def gates(survey: Survey, decision: Decision | None = None) -> Survey:
         baselines = tables.get("baselines", survey["baselines"])
         tables |= rescaled(baselines, survey["cross_covariances"], ratio["t"])
     summary = _verdict(inspection, may_hold) | _loop_figures(closed) | ratio
-    return survey.add(tables, inspection.findings, {"gates": summary})
+    findings = to_frame(pa.concat_tables(inspection.findings))
+    tables["findings"] = pd.concat([survey["findings"], findings], ignore_index=True)
+    return survey.add(tables, summary={"gates": summary})
 
 
 def _leave_out_reversed(inspection: Inspection, may_hold: bool) -> None:
@@ -65,12 +70,15 @@ def _verdict(inspection: Inspection, may_hold: bool) -> dict[str, Any]:
     # Ingest tests integrity too, where that takes the files' own statements.
     earlier = inspection.survey["findings"]
     earlier = earlier[earlier["gate"] == "integrity"]
-    failures = len(inspection.failures) + int((earlier["severity"] == "error").sum())
+    failed = pa.concat_tables(inspection.failures)
+    failures = len(failed) + int((earlier["severity"] == "error").sum())
     copies = int((earlier["code"] == "duplicate").sum())
     inspection.count("duplicates", "integrity", len(inspection.baselines.table), copies)
 
-    gravest = sorted(inspection.failures, key=lambda found: found.severity != "error")
-    pairs = dict.fromkeys((f.from_station, f.to_station) for f in gravest if f.to_station)
+    # "error" sorts before "warning".
+    gravest = failed.select(["severity", "from_station", "to_station"]).drop_null()
+    gravest = gravest.sort_by("severity").slice(0, 10 * _SUSPECTS_SHOWN).to_pylist()
+    pairs = dict.fromkeys((row["from_station"], row["to_station"]) for row in gravest)
     return {
         "held": may_hold and failures > 0,
         "passed": failures == 0,

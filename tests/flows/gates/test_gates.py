@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 from flows.gates import gates, judge
+from flows.gates.bulk import in_bulk
 from flows.reversal import set_aside_reversed
 from schemas.decision import Decision
 from schemas.errors import SurveyError
+from schemas.findings import FindingKind
 from schemas.tables import frame
 from schemas.tables.columns import COVARIANCE, CROSS_COVARIANCE, XYZ
 from tests.flows.gates.surveys import changed, found, gnss, rejected, terrestrial
@@ -93,6 +95,14 @@ def test_a_loop_that_cannot_place_its_blunder_says_so_even_after_a_rejection():
     assert found(result, "misclosure_ambiguous_rejected")["severity"].tolist() == ["error"]
     assert found(result, "unchecked_station")["from_station"].tolist() == ["P5", "P6"]
     assert result["closures"]["limit"].max() == pytest.approx(2.5 * 0.010 * 2)
+
+
+def test_findings_made_in_bulk_read_as_those_made_one_by_one():
+    kind = FindingKind("g", "c", "info", "{from_station}: {value:.1f} mm", "{value:.2f}", "Again.")
+    names, values = ["{0}", "Пункт"], [12.34, 0.056]
+    table = in_bulk(kind, from_station=names, value=np.array(values))
+    single = [kind(from_station=n, value=v)._asdict() for n, v in zip(names, values, strict=True)]
+    assert table.to_pylist() == single
 
 
 def test_limits_can_be_given_outright():

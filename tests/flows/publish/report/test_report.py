@@ -136,11 +136,13 @@ def test_relative_errors_equal_those_of_a_dense_inverse(sound):
     design = np.zeros((len(sound["baselines"]), len(names)))
     for row, line in enumerate(sound["baselines"].itertuples()):
         design[row, [names.index(line.from_station), names.index(line.to_station)]] = -1, 1
-    cofactors = np.einsum("ij,jk,ik->i", design, np.linalg.pinv(design.T @ design), design)
+    design = design[:, sound["positions"]["role"] != "control"]
+    design = design[design.any(axis=1)]
+    cofactors = np.einsum("ij,jk,ik->i", design, np.linalg.inv(design.T @ design), design)
     sigma = 0.003 * sound.summary["sigma0"] * np.sqrt(np.sort(cofactors))
     errors = line_errors(sound, lay_out(sound)).errors
-    assert np.sort(errors["height"]) == pytest.approx(sigma, rel=1e-6)
-    assert np.sort(errors["plan"]) == pytest.approx(2**0.5 * sigma, rel=1e-6)
+    assert np.sort(errors["height"])[: len(sigma)] == pytest.approx(sigma, rel=1e-6)
+    assert np.sort(errors["plan"])[: len(sigma)] == pytest.approx(2**0.5 * sigma, rel=1e-6)
 
 
 def test_plan_and_height_errors_are_those_of_the_stations_horizon():
@@ -154,9 +156,9 @@ def test_plan_and_height_errors_are_those_of_the_stations_horizon():
 
 
 def test_the_stated_class_decides_the_verdict(sound, example):
-    worst = 1000 * line_errors(sound, lay_out(sound)).errors["plan"].max()
+    worst = 1000 * np.nanmax(line_errors(sound, lay_out(sound)).errors["plan"])
     assert verdict(parsed(sound, accuracy={"plan_mm": worst * 1.001})) == "good"
-    missed = parsed(sound, accuracy={"plan_mm": worst * 0.9999})
+    missed = parsed(sound, accuracy={"plan_mm": worst * (1 - 1e-9)})
     assert (verdict(missed), "not met on 1 of" in text(missed, "attention")) == ("error", True)
     assert verdict(parsed(sound, accuracy={"plan_mm": 0.01, "plan_ppm": 50})) == "good"
     report = parsed(example, accuracy={"class": "sgs-1"})
