@@ -31,9 +31,16 @@ _OUR_RUNS: dict[str, Any] = {
 
 def install(notify: str | None) -> None:
     """Put the automations on the server. `notify` is a webhook's URL or a block's type/name."""
-    _keep(_crash())
-    if notify:
-        _keep(_notification(_block(notify)))
+    with get_client(sync_client=True) as client:
+        # Never updated, for an update makes it forget the runs that it is watching.
+        if not client.read_automations_by_name(CRASH):
+            client.create_automation(_crash())
+        if notify:
+            notification = _notification(_block(notify))
+            if existing := client.read_automations_by_name(NOTIFY):
+                client.update_automation(existing[0].id, notification)
+            else:
+                client.create_automation(notification)
 
 
 def _crash() -> AutomationCore:
@@ -85,12 +92,3 @@ def _block(target: str) -> UUID:
             "such as slack-webhook/office.",
         )
     return UUID(str(block._block_document_id))
-
-
-def _keep(automation: AutomationCore) -> None:
-    with get_client(sync_client=True) as client:
-        if existing := client.read_automations_by_name(automation.name):
-            # Updated in place, it goes on watching the runs that it was watching.
-            client.update_automation(existing[0].id, automation)
-        else:
-            client.create_automation(automation)

@@ -1,5 +1,8 @@
 """Why a run failed, in words for whoever uploaded the survey."""
 
+import httpx
+
+from flows.service.server import first_line
 from geocore.errors import GeodesyError
 from schemas.errors import SurveyError, TransientError
 
@@ -7,6 +10,8 @@ from schemas.errors import SurveyError, TransientError
 def reason(error: BaseException) -> str:
     if isinstance(error, SurveyError | TransientError | GeodesyError | OSError):
         return str(error)
+    if isinstance(error, httpx.HTTPError):
+        return f"the Prefect server failed: {first_line(error)}. Check it, then run again."
     if isinstance(error, MemoryError):
         return "this machine has too little memory for the survey. Run it on a larger one."
     return (

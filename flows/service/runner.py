@@ -1,6 +1,8 @@
 """Handing the deployments' due runs to workers, and answering for runs whose worker has died."""
 
 import logging
+import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -9,7 +11,7 @@ from uuid import UUID
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun, State
-from prefect.client.schemas.responses import SetStateStatus
+from prefect.client.schemas.responses import OrchestrationResult, SetStateStatus
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Crashed, Pending, Scheduled
 
@@ -17,6 +19,8 @@ from flows.service.workers import Worker
 
 log = logging.getLogger("geoledger.service")
 
+_POLL_SECONDS = 1.0  # while a worker waits for a survey
+_CHECK_SECONDS = 5.0  # in any case
 _UNDER_WAY = ("PENDING", "RUNNING", "CANCELLING")
 
 
@@ -28,7 +32,10 @@ class Lane:
     deployment: UUID
     workers: Sequence[Worker]
     running: dict[Worker, UUID] = field(default_factory=dict)
-    due: list[FlowRun] = field(default_factory=list)
+    due: list[UUID] = field(default_factory=list)
+
+    def is_hungry(self) -> bool:
+        return len(self.running) < len(self.workers) and not self.due
 
 
 class Runner:
@@ -37,6 +44,7 @@ class Runner:
     def __init__(self, client: SyncPrefectClient, lanes: Sequence[Lane]) -> None:
         self.client = client
         self.lanes = {lane.flow: lane for lane in lanes}
+        self.polled = self.checked = -math.inf
 
     def recover(self) -> None:
         """End the runs that an earlier runner was killed in the middle of, then sweep."""
@@ -48,22 +56,24 @@ class Runner:
         self.client.create_flow_run_from_deployment(self.lanes["sweep"].deployment, name="sweep")
 
     def poll(self) -> None:
-        """Ask the server what is due and what is to be cancelled."""
-        for lane in self.lanes.values():
-            if len(lane.due) < len(lane.workers):
-                lane.due = list(
-                    self.client.get_scheduled_flow_runs_for_deployments(
-                        [lane.deployment], datetime.now(UTC), limit=10 * len(lane.workers)
-                    )  # type: ignore[arg-type]
-                )
-        for run in self._runs(["CANCELLING"]):
-            busy = [
-                w for lane in self.lanes.values() for w, r in lane.running.items() if r == run.id
-            ]
-            for worker in busy:
-                worker.interrupt()
-            if not busy:
-                self._end(run, Cancelled())
+        """Ask the server what is due and what is to be cancelled, if it is time to ask.
+
+        Each question costs the server about as much as a step of a survey does, so they are few.
+        """
+        now = time.monotonic()
+        if now - self.checked >= _CHECK_SECONDS:
+            self._cancel()
+            self.checked = now
+        elif now - self.polled < _POLL_SECONDS or not self.lanes["upload"].is_hungry():
+            return
+        hungry = {lane.deployment: lane for lane in self.lanes.values() if not lane.due}
+        if hungry:
+            for run in self.client.get_scheduled_flow_runs_for_deployments(
+                list(hungry), datetime.now(UTC), limit=50
+            ):
+                assert run.deployment_id
+                hungry[run.deployment_id].due.append(run.id)
+        self.polled = now
 
     def dispatch(self) -> None:
         """Collect finished runs, and give idle workers the next ones."""
@@ -84,20 +94,28 @@ class Runner:
         for run in self._runs(_UNDER_WAY):
             self._end(run, Scheduled(message="The service was stopped during this run."))
 
+    def _cancel(self) -> None:
+        busy = {run: worker for lane in self.lanes.values() for worker, run in lane.running.items()}
+        for run in self._runs(["CANCELLING"]):
+            if run.id in busy:
+                busy[run.id].interrupt()
+            else:
+                self._end(run, Cancelled())
+
     def _assign(self, lane: Lane, worker: Worker) -> None:
         while lane.due:
-            run = lane.due.pop(0)
             try:
                 # It may have been cancelled since the poll, and Prefect would revive it.
-                state = self.client.read_flow_run(run.id).state
-                if not (state and state.is_scheduled()):
+                run = self.client.read_flow_run(lane.due.pop(0))
+                if not (run.state and run.state.is_scheduled()):
                     continue
-                claim = self.client.set_flow_run_state(run.id, Pending()).status
+                claim: OrchestrationResult = self.client.set_flow_run_state(run.id, Pending())
             except ObjectNotFound:
                 continue
-            if claim == SetStateStatus.ACCEPT:
+            if claim.status == SetStateStatus.ACCEPT:
+                run.state = claim.state
                 lane.running[worker] = run.id
-                worker.start(lane.flow, run.id)
+                worker.start(lane.flow, run.model_dump_json())
             return
 
     def _collect(self, lane: Lane, worker: Worker) -> None:

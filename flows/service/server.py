@@ -18,6 +18,21 @@ from schemas.errors import SurveyError, TransientError
 
 # The least that Prefect allows; `automations.SILENCE` is three of these.
 HEARTBEAT_SECONDS = 30
+# At Prefect's own pace the server's chores cost more than the surveys do.
+_THRIFT = {
+    f"PREFECT_SERVER_SERVICES_{name}": str(value)
+    for name, value in {
+        "TASK_RUN_RECORDER_BATCH_SIZE": 100,
+        "TASK_RUN_RECORDER_FLUSH_INTERVAL": 2,
+        "EVENT_PERSISTER_BATCH_SIZE": 200,
+        "LATE_RUNS_AFTER_SECONDS": "PT1H",
+        "LATE_RUNS_LOOP_SECONDS": 60,
+        "PAUSE_EXPIRATIONS_LOOP_SECONDS": 60,
+        "CLEANUP_RECONCILER_LOOP_SECONDS": 60,
+        "FOREMAN_LOOP_SECONDS": 60,
+        "SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": 30,
+    }.items()
+}
 
 
 @dataclass(frozen=True)
@@ -174,6 +189,8 @@ def _started(
         "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
         "PREFECT_SERVER_DEPLOYMENTS_CONCURRENCY_SLOT_WAIT_SECONDS": "2",
     }
+    if kind == "full":
+        defaults |= _THRIFT
     environment = defaults | dict(os.environ) | {"PREFECT_HOME": str(home), "PYTHONUTF8": "1"}
     if kind == "embedded":
         # It uses no blocks, and must not record for later servers that it has registered them.

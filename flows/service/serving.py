@@ -27,8 +27,7 @@ log = logging.getLogger("geoledger.service")
 
 SWEEP_INTERVAL = timedelta(minutes=5)
 VERIFY_CRON = "0 3 * * *"
-_POLL_SECONDS = 1.0
-_DISPATCH_SECONDS = 0.02
+_DISPATCH_SECONDS = 0.03
 
 
 @dataclass(frozen=True)
@@ -154,17 +153,16 @@ def _workers(service: Service, server: Server, stack: ExitStack) -> list[Worker]
 def _keep_running(runner: "Runner", server: Server, watcher: Thread, stop: Event) -> None:
     import httpx
 
-    polled, is_cut_off = -_POLL_SECONDS, False
+    is_cut_off = False
     while not stop.wait(_DISPATCH_SECONDS):
         if server.process and server.process.poll() is not None:
             raise TransientError("the Prefect server has stopped; see server.log in PREFECT_HOME.")
         if not watcher.is_alive() and not stop.is_set():
             raise TransientError("the inbox's watcher has stopped. Start the service again.")
         try:
-            if time.monotonic() - polled >= _POLL_SECONDS:
-                runner.poll()
-                polled, is_cut_off = time.monotonic(), False
+            runner.poll()
             runner.dispatch()
+            is_cut_off = False
         except httpx.HTTPError as error:
             if not is_cut_off:
                 log.warning("Waiting for the Prefect server: %s", first_line(error))

@@ -3,6 +3,7 @@
 import time
 from pathlib import Path
 
+import httpx
 from prefect import flow, get_run_logger
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.context import FlowRunContext
@@ -68,7 +69,7 @@ def _process(box: Inbox, ticket: Ticket, run: FlowRun) -> tuple[Result, str]:
 
 
 def _fail(box: Inbox, ticket: Ticket, error: Exception) -> State:
-    if isinstance(error, TransientError | OSError):
+    if isinstance(error, TransientError | OSError | httpx.HTTPError):
         delay = min(_FIRST_DELAY_SECONDS * 2**ticket.delays, _LONGEST_DELAY_SECONDS)
         ticket.delays += 1
         ticket.retry_at = time.time() + delay

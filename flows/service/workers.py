@@ -5,6 +5,7 @@ as long as a small survey. These workers import them once and take run after run
 """
 
 import contextvars
+import gc
 import multiprocessing
 import os
 import signal
@@ -13,7 +14,6 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any
-from uuid import UUID
 
 import psutil
 
@@ -29,19 +29,17 @@ _MOST_FALSE_STARTS = 3
 PRELOADED = ["flows.service.uploads", "great_expectations"]
 
 
-def execute(flow_name: str, run_id: UUID) -> None:
-    """Carry out a Pending flow run in this thread. Its outcome goes to the server."""
-    from prefect import get_client
+def execute(flow_name: str, run: str) -> None:
+    """Carry out a Pending flow run, given as JSON, in this thread. Its outcome goes to the server."""
+    from prefect.client.schemas.objects import FlowRun
     from prefect.exceptions import Abort, Pause
     from prefect.flow_engine import run_flow
 
     from flows.service import sweeps, uploads
 
     flows: dict[str, Any] = {f.name: f for f in (uploads.upload, sweeps.sweep, sweeps.verify)}
-    with get_client(sync_client=True) as client:
-        run = client.read_flow_run(run_id)
     with suppress(Abort, Pause):
-        run_flow(flows[flow_name], flow_run=run, return_type="state")
+        run_flow(flows[flow_name], flow_run=FlowRun.model_validate_json(run), return_type="state")
 
 
 class Worker(ABC):
@@ -56,7 +54,7 @@ class Worker(ABC):
         return True
 
     @abstractmethod
-    def start(self, flow_name: str, run_id: UUID) -> None: ...
+    def start(self, flow_name: str, run: str) -> None: ...
 
     @abstractmethod
     def interrupt(self) -> None:
@@ -74,10 +72,10 @@ class ThreadWorker(Worker):
     def is_idle(self) -> bool:
         return self.thread is None or not self.thread.is_alive()
 
-    def start(self, flow_name: str, run_id: UUID) -> None:
+    def start(self, flow_name: str, run: str) -> None:
         def work() -> None:
             with suppress(Exception):  # The runner finds the run unfinished, and says so.
-                execute(flow_name, run_id)
+                execute(flow_name, run)
 
         context = contextvars.copy_context()
         self.thread = threading.Thread(target=context.run, args=(work,), daemon=True)
@@ -114,10 +112,10 @@ class ProcessWorker(Worker):
         # Not until it has reported: a survey must not be blamed for a worker that cannot start.
         return self.false_starts == 0
 
-    def start(self, flow_name: str, run_id: UUID) -> None:
+    def start(self, flow_name: str, run: str) -> None:
         self.busy = True
         with suppress(OSError):  # `is_idle` finds it dead.
-            self.pipe.send((flow_name, run_id))
+            self.pipe.send((flow_name, run))
 
     def interrupt(self) -> None:
         self.process.kill()
@@ -157,11 +155,15 @@ def preload() -> None:
 def _work(server: Server, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the service to deal with.
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    from prefect.context import SyncClientContext
+
     import flows.service.uploads  # noqa: F401
     from flows.gates import warm_up
 
-    with attached(server), suppress(EOFError, BrokenPipeError):
+    # One client for all runs: making one reads every root certificate.
+    with attached(server), SyncClientContext.get_or_create(), suppress(EOFError, BrokenPipeError):
         warm_up()
+        gc.freeze()  # The libraries are no garbage, and there is a great deal of them to search.
         while True:
             pipe.send(None)
             order = pipe.recv()
@@ -188,14 +190,14 @@ class DaskWorker(Worker):
     def is_idle(self) -> bool:
         return self.future is None or bool(self.future.done())
 
-    def start(self, flow_name: str, run_id: UUID) -> None:
-        self.future = self.client.submit(_execute_on, self.server, flow_name, run_id, pure=False)
+    def start(self, flow_name: str, run: str) -> None:
+        self.future = self.client.submit(_execute_on, self.server, flow_name, run, pure=False)
 
     def interrupt(self) -> None:
         if self.future is not None:
             self.future.cancel()
 
 
-def _execute_on(server: Server, flow_name: str, run_id: UUID) -> None:
+def _execute_on(server: Server, flow_name: str, run: str) -> None:
     with attached(server):
-        execute(flow_name, run_id)
+        execute(flow_name, run)

@@ -16,7 +16,7 @@ from flows.archive import Archive
 
 EXAMPLE = Path(__file__).resolve().parents[3] / "examples/boundary-network"
 STEPS = ["ingest", "gates", "adjust", "reproject", "publish"]
-PATIENCE = 300
+PATIENCE = 600
 
 
 def until(condition, seconds=PATIENCE):

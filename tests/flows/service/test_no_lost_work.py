@@ -11,11 +11,11 @@ from tests.flows.service.harness import STEPS, survey_at
 pytestmark = pytest.mark.xdist_group("prefect")
 
 KILLS = {
-    **{step: (faults.kill_in_step, step) for step in STEPS},
-    "among the raw files": (faults.kill_in_publish, "", True),
-    "among the tables": (faults.kill_in_publish, "positions.parquet", True),
-    "before the manifest": (faults.kill_in_publish, "0001.json", False),
-    "after the manifest": (faults.kill_in_publish, "0001.json", True),
+    "in each step in turn": [(faults.kill_in_step, step) for step in STEPS],
+    "among the raw files": [(faults.kill_in_publish, "", True)],
+    "among the tables": [(faults.kill_in_publish, "positions.parquet", True)],
+    "before the manifest": [(faults.kill_in_publish, "0001.json", False)],
+    "after the manifest": [(faults.kill_in_publish, "0001.json", True)],
 }
 
 
@@ -25,9 +25,10 @@ def test_killed_run_leaves_all_of_a_release_or_none(geoledger, tmp_path, moment)
     arguments = ("run", survey_at(tmp_path / "killed"), "--archive", archive.location, "--json")
     committed = moment == "after the manifest"
 
-    killed = geoledger(*arguments, fault=KILLS[moment])
-    assert killed.code not in (0, 1, 2, 3) and killed.out == ""
-    assert archive.verify() == [] and len(archive.releases()) == committed
+    for fault in KILLS[moment]:
+        killed = geoledger(*arguments, fault=fault)
+        assert killed.code not in (0, 1, 2, 3) and killed.out == ""
+        assert archive.verify() == [] and len(archive.releases()) == committed
 
     status = json.loads(geoledger(*arguments).out)["status"]
     assert status == ("unchanged" if committed else "published")
