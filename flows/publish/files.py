@@ -45,11 +45,21 @@ def result_files(survey: Survey) -> Iterator[tuple[str, bytes]]:
     yield "catalogue.csv", catalogue_csv(survey)
 
 
+def _with_exports(survey: Survey) -> tuple[Survey, dict[str, bytes]]:
+    """The exports come first, since what they leave out is among the survey's findings."""
+    if not survey.settings.output.exports:
+        return survey, {}
+    from flows.publish.exports.step import with_exports
+
+    return with_exports(survey)
+
+
 def release_files(survey: Survey, provenance: Mapping[str, Any]) -> dict[str, bytes]:
     """Every file of a release by name."""
     from flows.publish.report import render_report
 
-    files = dict(result_files(survey))
+    survey, exports = _with_exports(survey)
+    files = dict(result_files(survey)) | exports
     files["report.html"] = render_report(survey, {**provenance, "files": list(files)}).encode()
     return files
 
@@ -74,11 +84,30 @@ def check_trial_folder(folder: Path, survey: Path) -> None:
         )
 
 
-def write_trial(survey: Survey, folder: Path) -> None:
-    """Write a survey's results into `folder`, in place of an earlier trial's."""
+def _earlier_exports(folder: Path) -> list[Path]:
+    """The exports that an earlier trial's summary lists; other files there are the user's."""
+    try:
+        listed = set(json.loads((folder / "summary.json").read_bytes())["exports"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return [path for path in folder.glob("*/*") if path.relative_to(folder).as_posix() in listed]
+
+
+def write_trial(survey: Survey, folder: Path) -> Survey:
+    """Write a survey's results into `folder`, in place of an earlier trial's.
+
+    The survey comes back with the findings of its exports.
+    """
+    survey, exports = _with_exports(survey)
     folder.mkdir(parents=True, exist_ok=True)
+    for path in _earlier_exports(folder):
+        path.unlink()
     # A table left from another trial would pass for part of this one.
     for name in [*(f"{table}.parquet" for table in schemas()), "summary.json", "catalogue.csv"]:
         (folder / name).unlink(missing_ok=True)
     for name, data in result_files(survey):
         (folder / name).write_bytes(data)
+    for name, data in exports.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(data)
+    return survey

@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 
+from flows.exchange import SINEX_FRAME, SINEX_NAME, SINEX_TIE
 from flows.ingest.formats.records.collector import Collector, Position, Terms
 from flows.ingest.formats.records.fields import (
     broken,
@@ -28,6 +30,17 @@ NO_MATRIX = FindingKind(
     "В файле {source_file} нет ковариационной матрицы; координаты приняты некоррелированными.",
     "Use the file with SOLUTION/MATRIX_ESTIMATE if there is one.",
     "Если есть файл с блоком SOLUTION/MATRIX_ESTIMATE, используйте его.",
+)
+UNTIED = FindingKind(
+    "format",
+    "untied_solution",
+    "warning",
+    "{source_file} comes from a network with no control {where}, so its positions may all be out "
+    "by metres, whatever their sigmas say.",
+    "Файл {source_file} получен из сети без исходных пунктов {where_ru}: положения пунктов могут "
+    "быть смещены на метры, каковы бы ни были их СКО.",
+    "Do not let it give the datum. Use the network's baselines instead.",
+    "Не используйте его для привязки. Возьмите вместо него векторы этой сети.",
 )
 SUPERSEDED = "its file has a later solution for the station"
 
@@ -56,6 +69,8 @@ def read(source: Source) -> Reading:
             file.estimate(text.split(), line)
         elif block[0] == _MATRIX:
             file.matrix_row(block, text.split(), line)
+        elif block[0] == "FILE/COMMENT":
+            file.comment(text.split(), line)
         elif block[0].startswith(("SOLUTION/NORMAL", "SOLUTION/DISCONTINUITY", "BIAS/")):
             file.found.skip(block[0], line, "info")
     return file.finish()
@@ -99,6 +114,19 @@ class _File:
         self.terms = Terms()
         self.matrix_kind = ""
         self.matrix_line = 0
+        # What geoledger's own export states: names by site code, and the frame.
+        self.names: dict[str, str] = {}
+        self.frame: str | None = None
+
+    def comment(self, words: list[str], line: int) -> None:
+        if words[0] == SINEX_NAME and len(words) == 3:
+            self.names[words[1]] = self.names.get(words[1], "") + words[2]
+        elif words[0] == SINEX_FRAME and len(words) == 2:
+            self.frame = unquote(words[1])
+        elif words[:2] == [SINEX_TIE, "none"]:
+            self.found.note(UNTIED, line, where="at all", where_ru="в плане и по высоте")
+        elif words[0] == SINEX_TIE and words[2:] == ["none"]:
+            self.found.note(UNTIED, line, where="in height", where_ru="по высоте")
 
     def estimate(self, fields: list[str], line: int) -> None:
         source = self.source
@@ -166,7 +194,8 @@ class _File:
             first = next(iter(site.values()))
             if len(site) != 3:
                 raise self.source.error(first.line, f"{code} lacks one of X, Y and Z", RESTORE)
-            name = code if len(points[code]) == 1 else f"{code}_{point}"
+            name = unquote(self.names[code]) if code in self.names else code
+            name = name if len(points[code]) == 1 else f"{name}_{point}"
             reason = None if solution == points[code][point][1] else SUPERSEDED
             x, y, z = (site[axis].sigma ** 2 for axis in range(3))
             row = found.positions.add(
@@ -178,11 +207,11 @@ class _File:
         found.require_measurements("station position in SOLUTION/ESTIMATE")
         if not self.matrix_line:
             found.note(NO_MATRIX, None)
-            return found.reading()
+            return found.reading(frame=self.frame)
         for row, column, value in zip(*self._covariances(), strict=True):
             if row in component and column in component:
                 found.positions.terms.add(component[row], component[column], value)
-        return found.reading()
+        return found.reading(frame=self.frame)
 
 
 def _time(text: str) -> datetime | None:

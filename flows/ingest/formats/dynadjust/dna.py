@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from flows.ingest.formats.dynadjust.network import SCALARS, Network
+from flows.exchange import DYNADJUST_SCALARS
+from flows.ingest.formats.dynadjust.network import Network
 from flows.ingest.formats.records.fields import (
     broken,
     head_of,
@@ -190,7 +191,7 @@ class _File:
                 self._cluster(letter, text)
             elif letter == "D":
                 self._directions(text)
-            elif letter in SCALARS:
+            elif letter in DYNADJUST_SCALARS:
                 self._scalar(letter, text, self._fields(text, self.layout.names), text[1:2] == "*")
             else:
                 cause = f"{text[0]!r} in column 1 is no type of measurement"

@@ -2,7 +2,8 @@
 
 from xml.etree.ElementTree import Element
 
-from flows.ingest.formats.dynadjust.network import SCALARS, Network
+from flows.exchange import DYNADJUST_SCALARS
+from flows.ingest.formats.dynadjust.network import Network
 from flows.ingest.formats.records.fields import number, packed_angle, whole
 from flows.ingest.formats.records.markup import (
     child,
@@ -48,7 +49,7 @@ def parse(source: Source) -> Network:
             network.found.skip(f"<{element.tag}>", line)
         elif letter in ("G", "X", "Y"):
             _cluster(network, element, letter)
-        elif letter in SCALARS:
+        elif letter in DYNADJUST_SCALARS:
             _scalars(network, element, letter)
         else:
             raise source.error(line, f"{letter!r} is no type of measurement", RESTORE)
@@ -72,7 +73,7 @@ def _scalars(network: Network, element: Element, letter: str) -> None:
         directions = element.findall("Directions")
         _check_total(source, element, len(directions))
         members += [(each, [names[0], text_in(each, "Target")]) for each in directions]
-    read = packed_angle if KINDS[SCALARS[letter][0]] == "deg" else number
+    read = packed_angle if KINDS[DYNADJUST_SCALARS[letter][0]] == "deg" else number
     for member, stations in members:
         value = child(source, member, "Value")
         network.scalar(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flows.exchange import DYNADJUST_SCALARS
 from flows.ingest.formats.dynadjust.geoid import geoid_heights
 from flows.ingest.formats.records.collector import (
     IGNORED,
@@ -55,26 +56,6 @@ NO_GEOID = FindingKind(
     "Добавьте файл .geo или задайте геодезические высоты (тип LLh).",
 )
 
-# DynAdjust's letter: our kind, and how many stations it names.
-SCALARS = {
-    "A": ("angle", 3),
-    "B": ("azimuth", 2),
-    "C": ("chord_distance", 2),
-    "D": ("direction", 2),
-    "E": ("ellipsoid_distance", 2),
-    "H": ("normal_height", 1),
-    "I": ("astronomic_latitude", 1),
-    "J": ("astronomic_longitude", 1),
-    "K": ("astronomic_azimuth", 2),
-    "L": ("height_difference", 2),
-    "M": ("sea_level_distance", 2),
-    "P": ("latitude", 1),
-    "Q": ("longitude", 1),
-    "R": ("ellipsoidal_height", 1),
-    "S": ("slope_distance", 2),
-    "V": ("zenith", 2),
-    "Z": ("vertical_angle", 2),
-}
 # The components that the three letters of a constraint hold, by type of coordinates.
 _AXES = {"XYZ": "xyz", "LLH": "neu", "LLh": "neu", "UTM": "enu"}
 _ZONE = re.compile(r"([NS]?) ?(\d{1,2}) ?([NS]?)", re.ASCII)
@@ -167,7 +148,7 @@ class Network:
     ) -> None:
         """One terrestrial measurement; `value` is in metres or degrees."""
         source = self.source
-        kind, count = SCALARS[letter]
+        kind, count = DYNADJUST_SCALARS[letter]
         at, *targets = (station_name(source, name, line) for name in names[:count])
         what = "the standard deviation"
         deviation = not_negative(source, number(source, sigma, line, what), line, what)
