@@ -1,0 +1,99 @@
+"""Time series: a chart for each of the stations that moved most."""
+
+import numpy as np
+import pandas as pd
+
+from flows.publish.report.deformation.compared import Compared, prominence
+from flows.publish.report.figures.charts import Chart
+from flows.publish.report.figures.drawing import (
+    BLUE,
+    GREEN,
+    INK,
+    QUIET,
+    RED,
+    Dots,
+    Paths,
+    Text,
+    text_width,
+)
+from flows.publish.report.page import Block, Figure, Paragraph, Section
+from schemas.tables.deformation import AXES
+
+_MOST_CHARTS = 12
+_LEAST_CHARTS = 4
+_COLOURS = dict(zip(AXES, (BLUE, GREEN, RED), strict=True))
+
+
+def series_section(compared: Compared) -> Section | None:
+    words, table = compared.words, compared.table
+    table = table.assign(prominence=prominence(table), moved=table["status"] == "moved")
+    table = table[table["prominence"] >= 0]
+    if len(compared.epochs) < 3 or table.empty:
+        return None
+    stations = table.groupby("station", sort=False)[["prominence", "moved"]].max()
+    count = int(np.clip(stations["moved"].sum(), _LEAST_CHARTS, _MOST_CHARTS))
+    chosen = stations.index.isin(stations["prominence"].nlargest(count + count % 2).index)
+    rows = table[table["station"].isin(stations.index[chosen])]
+    rows = rows.assign(multiple=compared.multiples(rows, 1))
+
+    reach = [
+        1000 * (rows[f"d_{axis}"] + sign * rows["multiple"] * rows[f"sigma_{axis}"])
+        for axis in AXES
+        for sign in (-1, 1)
+    ]
+    low, high = min(np.nanmin(reach), 0.0), max(np.nanmax(reach), 0.0)
+    span = (low - 0.05 * (high - low), high + 0.05 * (high - low))
+    charts = [_chart(compared, own, span) for _, own in rows.groupby("station", sort=False)]
+    text = words("deformation.series_caption", level=compared.level)
+    if len(charts) < len(stations):
+        text += " " + words("deformation.series_chosen", count=len(stations), shown=len(charts))
+    blocks: list[Block] = [Figure(charts[at : at + 2], "") for at in range(0, len(charts), 2)]
+    return Section("series", words("deformation.series"), [*blocks, Paragraph(text, quiet=True)])
+
+
+def _chart(compared: Compared, rows: pd.DataFrame, span: tuple[float, float]) -> Chart:
+    words, epochs, name = compared.words, compared.epochs, rows["station"].iloc[0]
+    dates = [each["epoch"] for each in epochs]
+    dated = None not in dates and len(set(dates)) == len(dates)
+    times = {each["release"]: each["epoch"] if dated else at for at, each in enumerate(epochs, 1)}
+    first, last = min(times.values()), max(times.values())
+    margin = 0.05 * (last - first)
+    chart = Chart(
+        words,
+        name[:18] + "…" * (len(name) > 18),
+        (first - margin, last + margin),
+        span,
+        words("deformation.year") if dated and last - first >= 1 else "",
+        words("unit.mm"),
+    )
+    if not dated or last - first < 1:
+        # A few marks that a person can read: days, or failing those the epochs' numbers.
+        taken = -np.inf
+        for number, each in enumerate(epochs, 1):
+            text = (each["date"] or words.brief(each["epoch"], 7)) if dated else str(number)
+            half = text_width(text) / 2
+            x = min(float(chart.at(times[each["release"]], 0)[0]), chart.width - half)
+            if x - half > taken:
+                chart.add(Text(x, chart.bottom + 14, text, 10, "middle", QUIET))
+                taken = x + half + 6
+    chart.add(Paths([chart.at([first - margin, last + margin], 0)], INK, 0.6))
+
+    right = chart.right
+    for offset, axis in zip((2.5, 0.0, -2.5), AXES[::-1], strict=True):
+        own, colour = rows[rows[f"d_{axis}"].notna()], _COLOURS[axis]
+        if own.empty:
+            continue
+        x = np.array([times[label] for label in (own["since"].iloc[0], *own["release"])])
+        y = 1000 * np.r_[0.0, own[f"d_{axis}"]]
+        error = 1000 * np.r_[0.0, own["multiple"] * own[f"sigma_{axis}"]]
+        # Side by side, or the three intervals of an epoch would hide one another.
+        points, low, high = (chart.at(x, y + k * error) + np.array([offset, 0]) for k in (0, -1, 1))
+        chart.add(
+            Paths(np.stack([low, high], axis=1), colour, 0.8),
+            Paths([points], colour, 1.4),
+            Dots(points, colour, 4.2),
+        )
+        text = words(f"deformation.{axis}")
+        chart.add(Text(right, 13, text, 10, "end", colour, bold=True))
+        right -= text_width(text) + 10
+    return chart

@@ -1,0 +1,1 @@
+"""Movement between the epochs of one network: stable stations, displacements and velocities."""
