@@ -30,7 +30,7 @@ PRELOADED = ["flows.service.uploads", "great_expectations"]
 
 
 def execute(flow_name: str, run: str) -> None:
-    """Carry out a Pending flow run, given as JSON, in this thread. Its outcome goes to the server."""
+    """Carry out a Pending flow run, given as JSON, in this thread."""
     from prefect.client.schemas.objects import FlowRun
     from prefect.exceptions import Abort, Pause
     from prefect.flow_engine import run_flow
@@ -156,10 +156,13 @@ def _work(server: Server, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the service to deal with.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     from prefect.context import SyncClientContext
+    from tqdm import tqdm
 
     import flows.service.uploads  # noqa: F401
     from flows.gates import warm_up
 
+    # Great Expectations' progress bars would make a system semaphore that a killed worker leaks.
+    tqdm.set_lock(threading.RLock())
     # One client for all runs: making one reads every root certificate.
     with attached(server), SyncClientContext.get_or_create(), suppress(EOFError, BrokenPipeError):
         warm_up()

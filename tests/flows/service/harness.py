@@ -94,7 +94,8 @@ class Service:
             children = self.family()
             self.process.terminate()
             assert self.process.wait(PATIENCE) == 0 or os.name == "nt", self.said()
-            until(lambda: all(map(is_gone, children)), 30)
+            until(lambda: all(map(is_gone, children)), 120)
+            assert not re.search("Traceback|leaked", self.said()), self.said()
 
     def drop(self, name, hold=False):
         """Move a whole survey into the inbox."""
@@ -117,7 +118,7 @@ class Service:
         children = self.family()
         self.process.kill()
         self.process.wait()
-        until(lambda: all(map(is_gone, children)), 60)
+        until(lambda: all(map(is_gone, children)), 120)
 
     def note(self, name, stage):
         path = self.inbox / f"{name}.{stage}.txt"
