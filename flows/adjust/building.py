@@ -94,7 +94,7 @@ def _vectors(survey: Survey, name: str, columns: list[str], axes: list[str]) -> 
 
     if survey.geometry == "local":
         refuse(used, "is geocentric, but the network is a plane one", "Adjust the two apart.")
-    refuse((ends < 0).any(axis=1), "names no station of the survey")
+    refuse(ends.min(axis=1) < 0, "names no station of the survey")
     sound = (np.abs(values) < _FARTHEST).all(axis=1)
     refuse(~sound, "has a component that is missing, not finite or impossibly large")
     if len(columns) == 2:

@@ -51,7 +51,7 @@ def tested_control(job: Job, free: Adjusted | None, binding: bool) -> Control:
 
     suspect, policy = control.verdict.suspect, job.settings.suspect_control
     released = suspect.any(axis=1) & ~control.from_files & (policy == "release")
-    for row in np.flatnonzero(suspect.any(axis=1)):
+    for row in np.flatnonzero(suspect.any(axis=1)).tolist():
         kind = findings.CONTROL_RELEASED if released[row] else findings.CONTROL_SUSPECT
         finding = kind(**_misfit_facts(job, control, row))
         if policy == "refuse":
@@ -109,9 +109,9 @@ def _placed(job: Job, survey: Survey, xyz: FloatArray) -> tuple[Survey, Control]
     measured = job.coverage.measured[stations]
     stated = placed.controlled & measured & ~(borrowed[:, None] & [False, False, True])
     # A benchmark with no plan position serves the normal heights, and holds nothing here.
-    kept = stated.any(axis=1)
+    kept = np.flatnonzero(stated.any(axis=1))
     given = Holds.of(stations, positions, stated)[kept].along_with(job.stated, earth)
-    listed = int(kept.sum())
+    listed = len(kept)
     held = given.held.copy()
     held[:listed] |= (placed.controlled & measured)[kept]
 

@@ -103,14 +103,14 @@ def components(survey: Survey, column: str, letters: str) -> BoolArray:
 
 def held_components(survey: Survey) -> BoolArray:
     """Which of north, east and up (n, 3) the files hold fixed."""
-    return (
-        components(survey, "held", "neu") | components(survey, "held", "xyz").all(axis=1)[:, None]
+    return components(survey, "held", "neu") | components(survey, "held", "xyz").all(
+        axis=1, keepdims=True
     )
 
 
 def _stated_holds(survey: Survey, given: FloatArray, coverage: Coverage) -> Holds:
     level, skew = (components(survey, "held", letters) for letters in ("neu", "xyz"))
-    geocentric = skew.any(axis=1) & ~skew.all(axis=1)
+    geocentric = np.isin(skew.sum(axis=1), (1, 2))
     held = (level | skew) & np.where(
         geocentric[:, None], coverage.adjusted[:, None], coverage.measured
     )
@@ -194,10 +194,10 @@ def _start(
         levelled = survey["stations"]["normal_height"].to_numpy(float) + geoid
         known[:, 2] = np.where(np.isnan(known[:, 2]), levelled, known[:, 2])
     known = with_observed(network, known)
-    for axes in ([0, 1], [2]):
-        among = measured[:, axes[0]] if ellipsoid is None else coverage.adjusted
-        if among.any() and np.isnan(known[np.ix_(among, axes)]).any(axis=1).all():
-            if ellipsoid is not None and len(axes) == 2:
+    for axes in (slice(0, 2), slice(2, 3)):
+        among = measured[:, axes.start] if ellipsoid is None else coverage.adjusted
+        if among.any() and np.isnan(known[among, axes]).any(axis=1).all():
+            if ellipsoid is not None and axes.start == 0:
                 raise SurveyError(
                     "The datum is missing: nothing says where on the Earth "
                     f"{naming.stations(survey, np.flatnonzero(among))} are",

@@ -12,15 +12,8 @@ from geocore.adjustment.iteration import Adjusted
 from geocore.adjustment.linear.solution import Solution
 from geocore.adjustment.models.observations import Terrestrial
 from geocore.adjustment.network import Network
-from geocore.adjustment.solver.errors import SingularError
-from geocore.arrays import IntArray
 from geocore.quality.snooping import Observation, Rejection, snoop
-from geocore.quality.variance_components import (
-    VarianceComponents,
-    estimate_additive,
-    estimate_factors,
-)
-from schemas.errors import SurveyError
+from geocore.quality.variance_components import Method, estimate_additive, estimate_factors
 
 REASON = "outlier"
 
@@ -107,19 +100,6 @@ def _reject_outliers(job: Job, adjusted: Adjusted) -> Adjusted:
     return adjusted
 
 
-def _factors(solution: Solution, labels: list[IntArray], unbiased: bool) -> VarianceComponents:
-    if unbiased:
-        return estimate_factors(solution, labels, method="helmert")
-    try:
-        return estimate_factors(solution, labels, method="maximum-likelihood")
-    except SingularError:
-        raise SurveyError(
-            "Maximum likelihood drives the variance of a small group of observations to zero",
-            'Set variance_components = "helmert", which is unbiased.',
-            "survey.toml",
-        ) from None
-
-
 def _estimate_variances(job: Job, adjusted: Adjusted) -> Adjusted:
     """A group is a kind of observation from one receiver or instrument."""
     groups: list[tuple[str, int, str, str]] = []  # table, a row of it, kind, instrument
@@ -131,7 +111,9 @@ def _estimate_variances(job: Job, adjusted: Adjusted) -> Adjusted:
         ).reset_index(drop=True)[source.used]
         numbers[name] = np.full(len(table), -1)
         numbers[name][source.used] = len(groups) + keys.groupby(list(keys), sort=False).ngroup()
-        groups += [(name, *first) for first in keys.drop_duplicates().itertuples()]
+        groups += [
+            (name, row, kind, group) for row, kind, group in keys.drop_duplicates().itertuples()
+        ]
     # A cluster has one covariance matrix, so it goes whole to one of its members' groups.
     labels = [numbers[each.name][each.rows].max(axis=1) for each in job.network.batches]
     labels += [np.full(len(each.rows), -1) for each in adjusted.network.batches[len(labels) :]]
@@ -140,7 +122,8 @@ def _estimate_variances(job: Job, adjusted: Adjusted) -> Adjusted:
     if method == "additive":
         found = estimate_additive(adjusted.solution, labels)
     else:
-        found = _factors(adjusted.solution, labels, unbiased=method == "helmert")
+        way: Method = "helmert" if method == "helmert" else "maximum-likelihood"
+        found = estimate_factors(adjusted.solution, labels, way)
 
     reported = []
     for number, value in enumerate(found.values):

@@ -23,6 +23,9 @@ from schemas.tables.columns import COVARIANCE, CROSS_COVARIANCE, XYZ
 
 Columns = dict[str, Any]
 
+# Stations up to which the whole covariance matrix is kept: always, and when SINEX is asked for.
+_SMALL_NETWORK, _SINEX_STATIONS = 100, 500
+
 # Columns of `residuals`, and the fields of `Reliability` that fill them.
 _STATISTICS = {
     "standardised": "standardised",
@@ -35,7 +38,7 @@ _STATISTICS = {
 
 
 def result_tables(job: Job, outcome: Outcome, control: Control) -> dict[str, pd.DataFrame]:
-    """`positions`, `line_covariances`, `residuals` and, with control, `control_residuals`."""
+    """`positions`, the covariances between them, `residuals` and, with control, `control_residuals`."""
     adjusted, xyz = outcome.adjusted, outcome.xyz
     solution = adjusted.solution
     accuracy: Solution | PlacedCovariance = solution
@@ -45,13 +48,21 @@ def result_tables(job: Job, outcome: Outcome, control: Control) -> dict[str, pd.
     tables = {
         "positions": to_arrow("positions", _positions(job, outcome, control, accuracy, names))
     }
-    start, end = _lines(adjusted)
-    cross = solution.variance_factor * accuracy.covariance(start, end).reshape(-1, 9)
+
+    def between(table: str, start: IntArray, end: IntArray, blocks: FloatArray) -> None:
+        columns = {"from_station": names.take(start), "to_station": names.take(end)}
+        cross = solution.variance_factor * blocks.reshape(-1, 9).T
+        tables[table] = to_arrow(table, columns | dict(zip(CROSS_COVARIANCE, cross, strict=True)))
+
+    lines = _lines(adjusted)
+    between("line_covariances", *lines, accuracy.covariance(*lines))
+    rows = np.flatnonzero(job.coverage.adjusted)
+    limit = _SINEX_STATIONS if "sinex" in job.survey.settings.output.exports else _SMALL_NETWORK
+    if job.earth.ellipsoid is not None and len(rows) <= limit:
+        first, second = np.triu_indices(len(rows), 1)
+        joint = accuracy.joint_covariance(rows).reshape(len(rows), 3, len(rows), 3)
+        between("pair_covariances", rows[first], rows[second], joint[first, :, second])
     solution.release()
-    lines = {"from_station": names.take(start), "to_station": names.take(end)}
-    lines |= dict(zip(CROSS_COVARIANCE, cross.T, strict=True))
-    tables["line_covariances"] = to_arrow("line_covariances", lines)
-    del cross, lines
     tables["residuals"] = pa.concat_tables(
         to_arrow("residuals", _identity(job, outcome, control, name) | _figures(adjusted, name))
         for name in adjusted.network.sets

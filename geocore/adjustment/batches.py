@@ -40,7 +40,7 @@ def _joined(linear: Linearised, clusters: int, members: int) -> Linearised:
     nodes = linear.nodes.reshape(clusters, members * reach)
     order = np.argsort(nodes, axis=1)
     ordered = np.take_along_axis(nodes, order, axis=1)
-    rank = np.cumsum(np.diff(ordered, axis=1, prepend=ordered[:, :1]) > 0, axis=1)
+    rank = np.cumsum(np.sign(np.diff(ordered, axis=1, prepend=ordered[:, :1])), axis=1)
     distinct = np.repeat(ordered[:, :1], rank.max() + 1, axis=1)
     np.put_along_axis(distinct, rank, ordered, axis=1)
     slot = np.empty_like(rank)

@@ -85,13 +85,13 @@ def examine(
     misfit = np.full(points.shape, np.nan)
     suspect, gross = np.zeros((2, *points.shape), bool)
     for components, observed, design, along in (
-        ([0, 1], slide, np.column_stack([ones, place]), np.tile(plane, (len(points), 1))),
-        ([2], rise, np.column_stack([ones, place.real, place.imag]), axes[:, 2]),
+        (slice(0, 2), slide, np.column_stack([ones, place]), np.tile(plane, (len(points), 1))),
+        (slice(2, 3), rise, np.column_stack([ones, place.real, place.imag]), axes[:, 2]),
     ):
         rows = np.flatnonzero(control.held[:, components].all(axis=1) & ~control.geocentric)
         if not len(rows):
             continue
-        in_plan = len(components) == 2
+        in_plan = components.start == 0
         level_only = not in_plan and earth.ellipsoid is None
         few = len(rows) < design.shape[1] + 2 and (play.oriented or not in_plan)
         centre = np.median(place[rows].real) + 1j * np.median(place[rows].imag)
@@ -99,8 +99,8 @@ def examine(
         line = _Line(
             design[rows, : 1 if few or level_only else None],
             observed[rows],
-            sigma[np.ix_(rows, components)].max(axis=1),
-            float(usual_sigma(earth)[components[0]]),
+            sigma[rows, components].max(axis=1),
+            float(usual_sigma(earth)[components.start]),
         )
         where = free, control.stations[rows], along[rows]
         sound = np.ones(len(rows), bool)
@@ -114,8 +114,8 @@ def examine(
             gross[rows[row], components] = excess[row] > line.noise(row, sound, *where)
         vector = (left[:, None] * along[rows].conj()).real
         found = np.einsum("kij,kj->ki", axes[rows], vector)[:, components]
-        misfit[np.ix_(rows, components)] = found
-        suspect[np.ix_(rows, components)] = ~sound[:, None]
+        misfit[rows, components] = found
+        suspect[rows, components] = ~sound[:, None]
     return Verdict(misfit, suspect, gross)
 
 

@@ -35,7 +35,7 @@ class Coverage:
 
     @property
     def adjusted(self) -> BoolArray:
-        return self.measured.any(axis=1)
+        return self.measured[:, 0] | self.measured[:, 2]
 
 
 def cover(network: Network, xyz: FloatArray | None = None) -> Coverage:
@@ -67,7 +67,7 @@ def cover(network: Network, xyz: FloatArray | None = None) -> Coverage:
 
     sights = network.terrestrial
     if sights is None:
-        part = parts(*np.concatenate(plan).T, count)
+        part = _joined(plan, count)
         return Coverage(measured, observed, shape, part, part, part, degree)
 
     for code in np.unique(sights.kind[sights.used]):
@@ -86,8 +86,13 @@ def cover(network: Network, xyz: FloatArray | None = None) -> Coverage:
         steep = _steep_distances(network, sights, xyz, ~measured[:, 2])
         measured[steep.ravel(), 2] = True
         height.append(steep)
-    labels = (parts(*np.concatenate(edges).T, count) for edges in (plan, height, plan + height))
-    return Coverage(measured, observed, shape, *labels, degree=degree)
+    labels = _joined(plan, count), _joined(height, count), _joined(plan + height, count)
+    return Coverage(measured, observed, shape, *labels, degree)
+
+
+def _joined(lines: list[IntArray], count: int) -> IntArray:
+    start, end = np.concatenate(lines).T
+    return parts(start, end, count)
 
 
 def _steep_distances(

@@ -44,7 +44,9 @@ class Holds:
     def only(self, components: BoolArray) -> "Holds":
         """These holds in `components` (k, 3) alone."""
         held = self.held & components
-        return Holds(self.stations, self.xyz, held, self.geocentric)[held.any(axis=1)]
+        return Holds(self.stations, self.xyz, held, self.geocentric)[
+            np.flatnonzero(held.any(axis=1))
+        ]
 
     def along_with(self, other: "Holds", earth: Earth) -> "Holds":
         """Both sets of holds. Where both hold a component, this one says where."""

@@ -141,8 +141,8 @@ def _inner(
         if sights is not None:
             turns = np.zeros((count, basis.shape[2]))
             turns[freedom.stations] = freedom.turns
-            rows = sights.used & (sights.orientation >= 0)
-            basis[sights.orientation[rows], 0] = turns[sights.ends[rows, 0]]
+            read = sights.used & (sights.orientation >= 0)
+            basis[sights.orientation[read], 0] = turns[sights.ends[read, 0]]
         columns.append(basis)
     if not columns:
         return None

@@ -114,3 +114,11 @@ class PlacedCovariance:
         blocks -= self.motions[first] @ self.response[second].swapaxes(1, 2)
         blocks -= self.response[first] @ self.motions[second].swapaxes(1, 2)
         return blocks
+
+    def joint_covariance(self, stations: IntArray) -> FloatArray:
+        """As `Solution.joint_covariance`."""
+        count = len(stations)
+        joint = self.solution.joint_covariance(stations).reshape(count, 3, count, 3)
+        joint = np.einsum("ab,ibjc,dc->iajd", self.matrix, joint, self.matrix, optimize=True)
+        change = np.tensordot(self.motions[stations], self.response[stations], axes=(2, 2))
+        return (joint - change - change.transpose(2, 3, 0, 1)).reshape(3 * count, -1)

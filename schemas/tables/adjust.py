@@ -10,6 +10,19 @@ from schemas.tables.columns import (
     text,
 )
 
+# Without x, y, z the axes are north, east, up.
+_BETWEEN = [
+    *ENDS,
+    *(
+        number(
+            name,
+            "m2",
+            f"Covariance of {name[1].upper()} at the start, {name[2].upper()} at the end",
+        )
+        for name in CROSS_COVARIANCE
+    ),
+]
+
 TABLES = {
     "positions": [
         text("station", "Name"),
@@ -51,17 +64,8 @@ TABLES = {
         ),
         text("status", "used, suspect (but used) or released (adjusted as a new station)"),
     ],
-    # One row for each pair of stations that an observation joins. Without x, y, z the axes are
-    # north, east, up.
-    "line_covariances": [
-        *ENDS,
-        *(
-            number(
-                name,
-                "m2",
-                f"Covariance of {name[1].upper()} at the start, {name[2].upper()} at the end",
-            )
-            for name in CROSS_COVARIANCE
-        ),
-    ],
+    # One row for each pair of stations that an observation joins.
+    "line_covariances": _BETWEEN,
+    # One row for every pair of stations of a small network.
+    "pair_covariances": _BETWEEN,
 }

@@ -77,8 +77,9 @@ def with_observed(network: Network, given: FloatArray) -> FloatArray:
             elif kind in ("north", "east"):
                 fill(stations, int(kind == "east"), values)
             elif kind.endswith("_height"):
-                lifted = kind == "normal_height" and earth.geoid is not None
-                fill(stations, 2, values + (earth.geoid[stations] if lifted else 0.0))  # type: ignore[index]
+                if kind == "normal_height" and earth.geoid is not None:
+                    values = values + earth.geoid[stations]
+                fill(stations, 2, values)
     return known
 
 
@@ -89,7 +90,7 @@ def starting_coordinates(network: Network, given: FloatArray) -> Start:
     east and height. On a round Earth at least one station must have a plan position.
     """
     ellipsoid, sights = network.earth.ellipsoid, network.terrestrial
-    placed = np.isfinite(given[:, :2]).all(axis=1)
+    placed = np.isfinite(given[:, 0] + given[:, 1])
     feet = np.where(placed[:, None] & [True, True, False], given, 0.0)
     centre, horizon = np.zeros(3), np.eye(3)
     if ellipsoid is not None:

@@ -197,12 +197,14 @@ def _lay(piece: _Growth, whole: _Growth) -> None:
     fit = figures.similarity(pairs)
     if len(pairs) == 1 and piece.scaled:
         turns = [
-            bearing - cmath.phase(piece.points[end] - piece.points[start])
-            for start, end, bearing in piece.sketch.bearings
-            if start in piece.points and end in piece.points
+            bearing - cmath.phase(point - piece.points[start])
+            for end, point in piece.points.items()
+            for start, bearing in whole.rays[end].items()
+            if start in piece.points
         ]
         # With one known point in all and no azimuth, any bearing is as good as another.
-        if turns or len(whole.points.keys() & piece.sketch.neighbours.keys()) == 1:
+        alone = len(whole.points.keys() & piece.sketch.neighbours.keys()) == 1
+        if turns or (alone and not piece.sketch.bearings):
             factor = cmath.rect(1, turns[0] if turns else 0.0)
             fit = pairs[0][1] - factor * pairs[0][0], factor
     if fit is not None:

@@ -26,6 +26,9 @@ def assert_covariances(result, network, expected):
     np.testing.assert_allclose(
         a_priori(result, "line_covariances", CROSS_COVARIANCE), cross, atol=1e-10
     )
+    first, second = np.triu_indices(25, 1)
+    pairs = a_priori(result, "pair_covariances", CROSS_COVARIANCE)
+    np.testing.assert_allclose(pairs, expected[first, :, second].reshape(-1, 9), atol=1e-10)
 
 
 def geodetic_control(network, rows, height="ellipsoidal_height"):

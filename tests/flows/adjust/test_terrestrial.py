@@ -1,4 +1,5 @@
 import struct
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -390,3 +391,37 @@ def test_a_station_held_without_coordinates_is_refused():
         adjust(
             book.local_survey(stations={"station": names(range(5)), "held": ["ne", *[None] * 4]})
         )
+
+
+def haphazard_survey(seed):
+    """Exact observations of any kind between any stations, with the control's coordinates alone."""
+    rng = np.random.default_rng(seed)
+    count = rng.integers(4, 8)
+    book = FieldBook(scatter(rng, count, 1000))
+    for _ in range(rng.integers(count, 5 * count)):
+        start, end, third, fourth = rng.permutation(count)[:4]
+        kind = rng.choice(["directions", "angle", "distance", "azimuth", "polar", "level"])
+        if kind == "directions":
+            book.directions(start, [end, third, fourth])
+        elif kind == "angle":
+            book.angle(start, third, end)
+        elif kind == "polar":
+            book.slope(start, end)
+            book.zenith(start, end)
+        else:
+            getattr(book, kind)(start, end)
+    datum = rng.choice(["constrained", "weighted", "fitted"])
+    return book.local_survey(np.arange(rng.integers(1, 4)), datum=str(datum)), book.truth
+
+
+def test_a_haphazard_network_is_either_right_or_refused():
+    right = 0
+    for seed in range(450, 480):
+        haphazard, truth = haphazard_survey(seed)
+        with suppress(SurveyError):
+            result = adjust(haphazard)
+            error = np.abs(xyz(result) - truth[result["positions"]["station"].str[1:].astype(int)])
+            assert np.nanmax(error[:, :2]) < 1e-4
+            assert result.summary["adjustment"]["height_tie"] == "none" or np.nanmax(error) < 1e-4
+            right += 1
+    assert right >= 12
