@@ -13,6 +13,7 @@ from prefect.runtime import flow_run
 from pydantic import BaseModel
 
 import flows.adjust
+import flows.compare
 import flows.gates
 import flows.ingest
 import flows.publish
@@ -116,6 +117,13 @@ def reproject(survey: Survey) -> Survey:
 
 
 @step
+def compare(survey: Survey, archive: Archive, renewal: Renewal | None) -> Survey:
+    return flows.compare.compare_with_reference(
+        survey, archive, renewal.number if renewal else None
+    )
+
+
+@step
 def publish(
     survey: Survey,
     archive: Archive,
@@ -159,6 +167,8 @@ def pipeline(
             return _held(survey)
         survey = adjust(survey)
         survey = reproject(survey)
+        if survey.settings.deformation and survey.settings.deformation.reference:
+            survey = compare(survey, store, renewal)
         outcome = publish(survey, store, decision, renewal, source)
 
     return _released(outcome, *describe(survey))
