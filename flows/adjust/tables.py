@@ -38,7 +38,7 @@ _STATISTICS = {
 
 
 def result_tables(job: Job, outcome: Outcome, control: Control) -> dict[str, pd.DataFrame]:
-    """`positions`, the covariances between them, `residuals` and, with control, `control_residuals`."""
+    """`positions`, their covariances, `residuals` and, with control, `control_residuals`."""
     adjusted, xyz = outcome.adjusted, outcome.xyz
     solution = adjusted.solution
     accuracy: Solution | PlacedCovariance = solution
