@@ -47,10 +47,14 @@ class Equations:
         if rows % size:
             raise GeodesyError(f"{rows} rows do not divide into observations of {size}")
         mask = np.asarray(True if used is None else used, dtype=bool)
-        # Broadcast, not copied: three million baselines share one design matrix.
+        # Three million baselines may share one design matrix, so that is broadcast, not copied.
+        # Each is made contiguous here, or `matrices` would copy them all for every batch.
+        shape = count, rows, nodes.shape[1], 3
+        design = np.broadcast_to(np.asarray(design, float), shape)
+        design = np.ascontiguousarray(design[:1] if design.strides[0] == 0 else design)
         vars(self).update(
             nodes=nodes,
-            design=np.broadcast_to(np.asarray(design, float), (count, rows, nodes.shape[1], 3)),
+            design=np.broadcast_to(design, shape),
             misclosure=misclosure,
             covariance=np.broadcast_to(np.asarray(covariance, float), (count, rows, rows)),
             used=np.broadcast_to(mask[:, None] if mask.ndim == 1 else mask, (count, rows)),

@@ -222,3 +222,22 @@ def test_a_node_may_repeat_within_an_equation():
     twice = Equations([[2, 5, 2]], rng.normal(size=(1, 2, 3, 3)), [[0.01, 0.02]], 1e-5 * np.eye(2))
     equations = [baselines(rng, sides), twice]
     assert_same(solve(equations, holding(8, 0)), dense_solution(equations, holding(8, 0)))
+
+
+def test_a_design_in_any_memory_order_is_not_copied_again():
+    rng = np.random.default_rng(10)
+    design = rng.normal(size=(5, 1, 3, 2)).swapaxes(2, 3)
+    equations = Equations(np.zeros((5, 2)), design, np.zeros((5, 1)), 1.0)
+    assert np.shares_memory(equations.matrices, equations.design)
+    assert_allclose(equations.design, design)
+
+
+def test_inner_constraints_on_a_network_held_in_height():
+    rng = np.random.default_rng(11)
+    xyz, sides = triangulation(rng, 20)
+    axes = np.tile(WGS84.horizon_at(xyz[0]), (20, 1, 1))
+    equations, free = [baselines(rng, sides)], holding(20)
+    free[:, 2] = False
+    basis = axes[:, :2].swapaxes(1, 2)
+    solution = solve(equations, free, axes, inner=InnerConstraints(basis, np.ones(20, bool)))
+    assert_same(solution, dense_solution(equations, free, axes, basis.reshape(-1, 2)))
