@@ -66,6 +66,7 @@ def _sheet(
     """A sheet, every station's pixel, and the stations that there is room to draw."""
     words = compared.words
     sheet = MapSheet(words, words(f"deformation.{part}"), layout.places[among], False)
+    sheet.add(Text(sheet.left + 10, sheet.top + 17, sheet.title, 12, bold=True, halo=True))
     pixels, drawn = sheet.at(layout.places), np.flatnonzero(among)
     if len(drawn) > _MOST_DRAWN:
         sheet.specks(pixels[drawn], LINE)

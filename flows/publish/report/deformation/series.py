@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from flows.publish.report.deformation.compared import Compared, prominence
+from flows.publish.report.deformation.listings import date_of
 from flows.publish.report.figures.charts import Chart
 from flows.publish.report.figures.drawing import (
     BLUE,
@@ -14,6 +15,7 @@ from flows.publish.report.figures.drawing import (
     Dots,
     Paths,
     Text,
+    segments,
     text_width,
 )
 from flows.publish.report.page import Block, Figure, Paragraph, Section
@@ -32,7 +34,7 @@ def series_section(compared: Compared) -> Section | None:
         return None
     stations = table.groupby("station", sort=False)[["prominence", "moved"]].max()
     count = int(np.clip(stations["moved"].sum(), _LEAST_CHARTS, _MOST_CHARTS))
-    chosen = stations.index.isin(stations["prominence"].nlargest(count + count % 2).index)
+    chosen = stations.index.isin(stations["prominence"].nlargest(count).index)
     rows = table[table["station"].isin(stations.index[chosen])]
     rows = rows.assign(multiple=compared.multiples(rows, 1))
 
@@ -48,7 +50,7 @@ def series_section(compared: Compared) -> Section | None:
     if len(charts) < len(stations):
         text += " " + words("deformation.series_chosen", count=len(stations), shown=len(charts))
     blocks: list[Block] = [Figure(charts[at : at + 2], "") for at in range(0, len(charts), 2)]
-    return Section("series", words("deformation.series"), [*blocks, Paragraph(text, quiet=True)])
+    return Section("series", words("deformation.series"), [Paragraph(text, quiet=True), *blocks])
 
 
 def _chart(compared: Compared, rows: pd.DataFrame, span: tuple[float, float]) -> Chart:
@@ -63,19 +65,17 @@ def _chart(compared: Compared, rows: pd.DataFrame, span: tuple[float, float]) ->
         name[:18] + "…" * (len(name) > 18),
         (first - margin, last + margin),
         span,
-        words("deformation.year") if dated and last - first >= 1 else "",
+        "",
         words("unit.mm"),
     )
-    if not dated or last - first < 1:
-        # A few marks that a person can read: days, or failing those the epochs' numbers.
-        taken = -np.inf
-        for number, each in enumerate(epochs, 1):
-            text = (each["date"] or words.brief(each["epoch"], 7)) if dated else str(number)
-            half = text_width(text) / 2
-            x = min(float(chart.at(times[each["release"]], 0)[0]), chart.width - half)
-            if x - half > taken:
-                chart.add(Text(x, chart.bottom + 14, text, 10, "middle", QUIET))
-                taken = x + half + 6
+    chart.height, taken = int(chart.bottom) + 22, -np.inf
+    for number, each in enumerate(epochs, 1):
+        text = date_of(each, words) if dated else words("deformation.epoch", number=number)
+        half, x = text_width(text, 9) / 2, float(chart.at(times[each["release"]], 0)[0])
+        chart.add(Paths(segments(x, chart.bottom, x, chart.bottom + 3), QUIET, 0.8))
+        if (x := min(x, chart.width - half)) - half > taken:
+            chart.add(Text(x, chart.bottom + 14, text, 9, "middle", QUIET))
+            taken = x + half + 4
     chart.add(Paths([chart.at([first - margin, last + margin], 0)], INK, 0.6))
 
     right = chart.right

@@ -62,6 +62,11 @@ def test_contours_follow_the_surface_through_the_benchmarks(example):
     heights = interpolate(layout.of(known["station"]), known["height_anomaly"].to_numpy(), places)[
         0
     ]
+    every = example["quasigeoid"]
+    at_stations = interpolate(
+        layout.of(known["station"]), known["height_anomaly"].to_numpy(), layout.of(every["station"])
+    )[0]
+    assert at_stations == pytest.approx(every["height_anomaly"].to_numpy(), abs=0.002)
     steps = heights / drawn.interval
     assert np.abs(steps - steps.round()).max() < 0.05
     assert len(set(steps.round())) >= 5
