@@ -43,7 +43,7 @@ def catalogue(survey: Survey) -> pd.DataFrame:
 
 
 def catalogue_csv(survey: Survey) -> bytes:
-    """The catalogue as plain CSV: commas, decimal points, UTF-8."""
+    """The catalogue as plain CSV for programs: commas, decimal points, UTF-8."""
     columns = {
         name: _fixed(values, DECIMALS[name]) if name in DECIMALS else _inert(values)
         for name, values in catalogue(survey).items()

@@ -53,6 +53,8 @@ def _cells(name: str, values: pd.Series, mark: str) -> Texts:
 def _as_text(names: Texts) -> Texts:
     """All but plain words as ="0152": quotes alone do not keep Excel from reading a number."""
     words = matching(names, r"^\pL[\pL ]*$") & ~matching(names, _TRUTH)
+    # Nothing with a line break is a number, and LibreOffice would show the formula itself.
+    words |= matching(names, r"^[\pL\pN].*\n.")
     # A string in a formula stops at 255 characters, so a longer one is joined from pieces.
     pieces = pc.replace_substring_regex(
         replaced(names, {'"': '""'}), r'((?:""|[^"]){120})', r'\1"&"'

@@ -5,6 +5,7 @@ network would take minutes and gigabytes.
 """
 
 import io
+import re
 from threading import Lock
 from typing import Any
 
@@ -72,7 +73,7 @@ def write(job: Job) -> Files:
 
 class _Drawing:
     def __init__(self) -> None:
-        self.document = ezdxf.new("R2010", units=ezdxf.units.M)
+        self.document = ezdxf.new("R2000", units=ezdxf.units.M)
         self.document.styles.add(_STYLE, font="arial.ttf")
         for name, colour in _LAYERS.items():
             self.document.layers.add(name, color=colour)
@@ -116,10 +117,13 @@ class _Drawing:
         document.classes.classes = type(document.classes.classes)(
             sorted(document.classes.classes.items())
         )
+        entities = b"".join(self._parts).decode()
+        # GDAL, and so QGIS, goes by the code page even where a later version of DXF has UTF-8.
+        document.encoding = "cp1251" if re.search("[А-я]", entities) else "cp1252"
         stream = io.StringIO()
         document.write(stream)
         before, opening, after = stream.getvalue().partition(_ENTITIES)
-        return b"".join([(before + opening).encode(), *self._parts, after.encode()])
+        return document.encode("".join([before, opening, entities, after]))
 
 
 def _place(plan: FloatArray, z: Texts | str = "0", group: int = 10) -> Texts:

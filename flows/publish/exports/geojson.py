@@ -17,7 +17,7 @@ _OPTIONS = {
 
 def write(job: Job) -> Files:
     view, files = job.wgs84(), {}
-    options = _OPTIONS | {"DESCRIPTION": " ".join([job.title, *job.cautions(), *job.notes()])}
+    options = _OPTIONS | {"DESCRIPTION": "\n".join([job.title, *job.cautions(), *job.notes()])}
     with TemporaryDirectory() as folder:
         for layer in layers(job, view):
             path = Path(folder, f"{layer.name}.geojson")

@@ -1,7 +1,6 @@
 """GeoPackage, a file a system."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Lock
@@ -62,31 +61,22 @@ def _crs(view: View, system: System) -> str | None:
     """A definition under which PROJ finds the stations where the catalogue has them."""
     if system.kind == "geocentric":
         system = System(system.name, system.datum, "geodetic")
-    # The registry's definition may be in feet, or count from another meridian.
-    for each in (system, replace(system, code=None)):
-        crs = to_crs(each)
-        if crs is None or not _agrees(view, crs):
-            continue
-        if not crs.is_bound:
-            return crs.srs if re.fullmatch(r"(?i)epsg:\d+", crs.srs) else crs.to_wkt()
-        # The way to WGS 84 must be the survey's own, which need not be the default one.
-        settings = view.survey.settings
-        total = summed_parameters(conversion(each, "wgs84", settings, view.survey.folder).shifts)
-        total[3:6] *= -1
-        shift = "+towgs84=" + ",".join(f"{value + 0:.9f}" for value in total)
-        return CRS(re.sub(r"\+towgs84=\S+", shift, crs.srs)).to_wkt()
-    return None
+    crs = to_crs(system)
+    if crs is None or (view.plane and not _agrees(view, crs)):
+        return None
+    if not crs.is_bound:
+        return crs.srs if re.fullmatch(r"(?i)epsg:\d+", crs.srs) else crs.to_wkt()
+    # The way to WGS 84 must be the survey's own, which need not be the default one.
+    settings = view.survey.settings
+    total = summed_parameters(conversion(system, "wgs84", settings, view.survey.folder).shifts)
+    total[3:6] *= -1
+    shift = "+towgs84=" + ",".join(f"{value + 0:.9f}" for value in total)
+    return CRS(re.sub(r"\+towgs84=\S+", shift, crs.srs)).to_wkt()
 
 
 def _agrees(view: View, crs: CRS) -> bool:
     own = crs.source_crs if crs.is_bound else crs
     base = own and own.geodetic_crs
-    if own is None or base is None or own.is_projected != view.plane:
-        return False
-    if (base.prime_meridian and base.prime_meridian.longitude) or not base.is_geographic:
-        return False
-    if not view.plane:
-        return own.axis_info[0].unit_name == "degree"
     some = slice(None, None, len(view.plan) // 100 + 1)
     try:
         found = Transformer.from_crs(own, base, always_xy=True).transform(*view.plan[some].T)

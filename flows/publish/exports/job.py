@@ -9,22 +9,11 @@ import pandas as pd
 
 from flows.publish.exports.views import View, in_system, in_wgs84
 from flows.publish.exports.wording import PHRASES, Phrase
-from schemas.findings import Finding, FindingKind
 from schemas.survey import Survey
 from schemas.systems import conversion, frame_system
 from schemas.systems.frames import ASSUMED
 
 Files = dict[str, bytes]
-
-INCOMPLETE = FindingKind(
-    "export",
-    "export_incomplete",
-    "warning",
-    "Export {format}: {what}",
-    "Экспорт {format}: {what_ru}",
-    "Tell whoever receives the file. The release's tables are complete.",
-    "Сообщите об этом получателю файла. В таблицах выпуска данные полные.",
-)
 
 
 class UnfitError(Exception):
@@ -32,14 +21,13 @@ class UnfitError(Exception):
 
 
 class Job:
-    """The export of one survey. `format` is the one being written."""
+    """The export of one survey, a format at a time."""
 
     def __init__(self, survey: Survey, systems: Sequence[str] = ()) -> None:
         self.survey = survey
         self.language = survey.settings.language
         self.title = survey.settings.title or survey.id
-        self.format = ""
-        self.findings: list[Finding] = []
+        self._noted: dict[Phrase, None] = {}
         self._systems = systems
         adjustment = survey.summary["adjustment"]
         self.tie, self.height_tie = adjustment["tie"], adjustment["height_tie"]
@@ -74,16 +62,16 @@ class Job:
     def note(self, key: str, **facts: object) -> Phrase:
         """Records something that the file in hand cannot carry."""
         what, what_ru = (self.say(key, language, **facts) for language in ("en", "ru"))
-        self.findings.append(INCOMPLETE(format=self.format, what=what, what_ru=what_ru))
+        self._noted[what, what_ru] = None
         return what, what_ru
 
     def notes(self, language: str = "") -> list[str]:
         """All that has been noted of the format in hand."""
-        ru = (language or self.language) == "ru"
-        own = [f for f in self.findings if f.message.startswith(f"Export {self.format}:")]
-        return list(
-            dict.fromkeys((f.message_ru if ru else f.message).split(": ", 1)[1] for f in own)
-        )
+        return [phrase[(language or self.language) == "ru"] for phrase in self._noted]
+
+    def begin(self) -> None:
+        """Forgets the notes of the last format."""
+        self._noted = {}
 
     def cautions(self, language: str = "", ellipsoidal: bool = True) -> list[str]:
         """What no file may hide. `ellipsoidal`: whether it has such heights, or X, Y, Z."""

@@ -36,7 +36,7 @@ def rings(view: View) -> FloatArray:
 
 def crossing(paths: FloatArray) -> np.ndarray:
     """Which of the paths (n, k, 2), in longitude and latitude, cross the antimeridian."""
-    return (np.abs(np.diff(paths[..., 0], axis=1)) > 180).any(axis=1)
+    return np.abs(np.diff(paths[..., 0], axis=1)).max(axis=1, initial=0) > 180
 
 
 def halves(path: FloatArray) -> list[FloatArray]:

@@ -18,6 +18,15 @@ SKIPPED = FindingKind(
     "Choose another format, or another system.",
     "Выберите другой формат или другую систему координат.",
 )
+INCOMPLETE = FindingKind(
+    "export",
+    "export_incomplete",
+    "warning",
+    "Export {format}: {what}",
+    "Экспорт {format}: {what_ru}",
+    "Tell whoever receives the file. The release's tables are complete.",
+    "Сообщите об этом получателю файла. В таблицах выпуска данные полные.",
+)
 
 
 def export(
@@ -27,15 +36,19 @@ def export(
 
     `systems` are some of those that the survey has coordinates in; by default, all.
     """
-    job, files = Job(survey, systems), {}
+    job, findings = Job(survey, systems), []
+    files: Files = {}
     for name in dict.fromkeys(formats):
-        job.format, before = name, len(job.findings)
+        job.begin()
         try:
             files |= importlib.import_module(f"{__package__}.{name}").write(job)
         except UnfitError as error:
             why, why_ru = error.args
-            job.findings[before:] = [SKIPPED(format=name, why=why, why_ru=why_ru)]
-    return files, list(dict.fromkeys(job.findings))
+            findings.append(SKIPPED(format=name, why=why, why_ru=why_ru))
+        else:
+            notes = zip(job.notes("en"), job.notes("ru"), strict=True)
+            findings += [INCOMPLETE(format=name, what=en, what_ru=ru) for en, ru in notes]
+    return files, findings
 
 
 def with_exports(survey: Survey) -> tuple[Survey, Files]:

@@ -1,14 +1,14 @@
 """Text a column at a time, since a format string for each of a million rows is slow."""
 
 from string import Formatter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Texts = pa.Array
+Texts: TypeAlias = pa.Array
 
 # What XML 1.0 cannot hold even as a reference.
 _NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{FFFE}\x{FFFF}]"

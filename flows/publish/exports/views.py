@@ -20,6 +20,7 @@ from schemas.tables.columns import COVARIANCE, XYZ
 
 ENDS = ["from_station", "to_station"]
 ELLIPSE = ["ellipse_major", "ellipse_minor", "ellipse_bearing"]
+_SIGMAS = {"sigma_north": "sigma_north", "sigma_east": "sigma_east", "sigma_height": "sigma_up"}
 # Metres: no ellipse is enlarged beyond this, so that none wraps round the globe.
 _LARGEST_DRAWN = 100_000.0
 
@@ -55,7 +56,7 @@ class View:
 
     @property
     def placed(self) -> np.ndarray:
-        return np.isfinite(self.plan).all(axis=1)
+        return np.isfinite(self.plan.sum(axis=1))
 
     @cached_property
     def lines(self) -> pd.DataFrame:
@@ -81,12 +82,11 @@ class View:
     @cached_property
     def spacing(self) -> float:
         """The usual distance between neighbours, in metres."""
-        lengths = self.measured["distance"].to_numpy(float)
-        if (lengths > 0).any():
-            return float(np.median(lengths[lengths > 0]))
-        plan = self.plan[self.placed]
+        lengths, plan = self.measured["distance"].to_numpy(float), self.plan[self.placed]
+        usual = np.median(lengths[lengths > 0]) if (lengths > 0).any() else np.inf
+        # Points measured from one base lie closer than their lines are long.
         extent = np.ptp(plan, axis=0).max() * (1 if self.plane else 111_000) if len(plan) else 0
-        return float(extent / np.sqrt(len(plan))) if extent else 100.0
+        return float(min(usual, 2 * extent / np.sqrt(len(plan)))) if extent > 1e-3 else 100.0
 
     @cached_property
     def with_ellipse(self) -> IntArray:
@@ -125,8 +125,11 @@ def in_system(survey: Survey, record: Mapping[str, Any]) -> View:
         for table in ("coordinates", "lines")
     )
     positions = survey["positions"]
-    roles = positions["role"].array.take(index_of(stations["station"], positions["station"]))
-    return View(survey, name, system, stations.assign(role=roles), lines)
+    positions = positions.iloc[index_of(stations["station"], positions["station"])]
+    # What nothing measures has a covariance of zero, which must not pass for a perfect result.
+    for column, own in _SIGMAS.items():
+        stations[column] = stations[column].where(positions[own].notna().to_numpy())
+    return View(survey, name, system, stations.assign(role=positions["role"].array), lines)
 
 
 def in_wgs84(survey: Survey) -> View:
@@ -142,8 +145,7 @@ def in_wgs84(survey: Survey) -> View:
         "station": names,
         **dict(zip(("latitude", "longitude", "ellipsoidal_height"), geodetic.T, strict=True)),
         **{name: heights[name] for name in ("normal_height", "sigma_normal_height")},
-        **{name: positions[name] for name in ("sigma_north", "sigma_east")},
-        "sigma_height": positions["sigma_up"],
+        **{column: positions[own] for column, own in _SIGMAS.items()},
         **dict(zip(ELLIPSE, error_ellipse(covariance[:, :2, :2]), strict=True)),
     }
     stations = frame("coordinates", columns).assign(role=positions["role"].array)

@@ -42,7 +42,7 @@ PHRASES: dict[str, Phrase] = {
     "cad_flat": ("There are no normal heights: Z is 0.", "Нормальных высот нет: Z = 0."),
     "magnified": (
         "Standard error ellipses are enlarged {factor} times.",
-        "Стандартные эллипсы ошибок увеличены в {factor} раз.",
+        "Стандартные эллипсы ошибок даны с увеличением {factor}:1.",
     ),
     "work_files": (
         "izm holds the baselines used, koor the adjusted X, Y, Z in {frame}, nazv the names in "

@@ -48,19 +48,19 @@ def _put(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
 
 
 def _catalogue(book: Any, sheet: Any, rows: pd.DataFrame, headings: list[str]) -> None:
-    heading = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bottom": 1})
+    heading = {"bold": True, "text_wrap": True, "valign": "top", "bottom": 1}
     styles = []
+    sheet.set_row(0, 46)
     for column, name in enumerate(rows):
         if name in DECIMALS:
             width = 12 if name.startswith("sigma") else 15
         else:
             width = min(max(rows[name].str.len().max() + 3, 12), 70)
         pattern = "0." + "0" * DECIMALS[name] if name in DECIMALS else "@"
-        styles.append(book.add_format({"num_format": pattern, "indent": name == "role"}))
+        side = {"align": "right" if name in DECIMALS else "left", "indent": int(name == "role")}
+        styles.append(book.add_format({"num_format": pattern} | side))
         sheet.set_column(column, column, width)
-    sheet.set_row(0, 46)
-    for column, text in enumerate(headings):
-        sheet.write_string(0, column, text, heading)
+        sheet.write_string(0, column, headings[column], book.add_format(heading | side))
     # Rounded as they are shown, so that a difference of two cells is what the eye expects.
     columns = [values.tolist() for _, values in rows.round(DECIMALS).items()]
     for row, values in enumerate(zip(*columns, strict=True), 1):
