@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from flows.publish.report.deformation import deformation_sections, phrases
 from flows.publish.report.figures.drawing import QUIET, Drawing, Text
 from flows.publish.report.figures.network_map import network_map
 from flows.publish.report.layout import lay_out
@@ -26,13 +27,14 @@ def render_report(
 
     The sections of `more` come before the catalogue, and their points count in the verdict.
     """
-    words, layout = Words(survey.settings.language), lay_out(survey)
+    words, layout = Words(survey.settings.language, phrases()), lay_out(survey)
     found = [
         map_section(survey, layout, words),
         checks_section(survey, words),
         adjustment_section(survey, words),
         accuracy_section(survey, layout, words),
         heights_section(survey, layout, words),
+        *deformation_sections(survey, words),
         *more,
         catalogue_section(survey, words),
         provenance_section(survey, provenance, words),

@@ -1,5 +1,6 @@
 """The local quasigeoid in contours (Glushkov, Nasretdinov, Sharavin 2002, figure 6.4)."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ from flows.publish.report.figures.drawing import BLUE, INK, QUIET, Paths, Text
 from flows.publish.report.figures.map_sheet import MapSheet, one_a_cell, symbols
 from flows.publish.report.layout import Layout
 from flows.publish.report.words import Words
-from geocore.arrays import FloatArray
+from geocore.arrays import BoolArray, FloatArray
 from geocore.heights.quasigeoid import interpolate
 from schemas.survey import Survey
 
 _CELL = 5.0
 _MOST_LABELS = 60
+_MOST_POINTS = 500
 _LOW, _HIGH = np.array([243, 248, 252]), np.array([150, 190, 224])
 
 
@@ -40,12 +42,9 @@ def quasigeoid_map(survey: Survey, layout: Layout, words: Words) -> QuasigeoidMa
     interval = None
     if np.ptp(anomaly) >= 0.002:
         interval = max(round_length(np.ptp(anomaly) / 5), 0.001)
-        method = survey.summary["reprojection"]["heights"]["method"]
-        exact = method == "benchmarks" and benchmark.any()
-        sources = np.flatnonzero(benchmark if exact else np.ones_like(benchmark))
-        if len(sources) > 500:
-            sources = sources[one_a_cell(pixels[sources], 12, benchmark[sources] * 1.0)]
-        _contours(sheet, pixels[sources], anomaly[sources], interval, exact)
+        _contours(
+            sheet, pixels, anomaly, interval, surface(pixels, anomaly, benchmark, interval / 5)
+        )
         # The grid goes over the tints, which would hide it.
         sheet.marks = sheet.marks[grid_marks:] + sheet.marks[:grid_marks]
 
@@ -67,10 +66,42 @@ def quasigeoid_map(survey: Survey, layout: Layout, words: Words) -> QuasigeoidMa
     return QuasigeoidMap(sheet.finish(), interval)
 
 
+def surface(
+    pixels: FloatArray, values: FloatArray, benchmark: BoolArray, tolerance: float
+) -> Callable[[FloatArray], FloatArray]:
+    """A surface over the sheet that gives the stations their own anomalies.
+
+    Heights from benchmarks come from a tilt between two ellipsoids plus inverse squared
+    distances, so that is tried first. Failing it, planes between the stations serve.
+    """
+    some = np.arange(len(pixels))
+    if len(some) > _MOST_POINTS:
+        some = one_a_cell(pixels, 10, benchmark.astype(float))
+    marks = np.flatnonzero(benchmark) if len(some) >= 4 else some
+    if len(marks):
+        known, tested = pixels[marks], pixels[some]
+        unmet = np.array(
+            [axis[some] - interpolate(known, axis[marks], tested).value for axis in pixels.T]
+        )
+        left = values[some] - interpolate(known, values[marks], tested).value
+        tilt = np.linalg.lstsq(unmet.T, left, rcond=1e-3)[0]
+        if np.abs(tilt @ unmet - left).max() <= tolerance:
+            rest = values[marks] - known @ tilt
+            return lambda at: at @ tilt + interpolate(known, rest, at).value
+    from scipy.interpolate import LinearNDInterpolator
+    from scipy.spatial import Delaunay
+
+    # Joggling lets stations on one line be triangulated.
+    return LinearNDInterpolator(Delaunay(pixels[some], qhull_options="QJ"), values[some])
+
+
 def _contours(
-    sheet: MapSheet, pixels: FloatArray, values: FloatArray, interval: float, exact: bool
+    sheet: MapSheet,
+    pixels: FloatArray,
+    values: FloatArray,
+    interval: float,
+    height_at: Callable[[FloatArray], FloatArray],
 ) -> None:
-    """With `exact`, the very surface that the heights came from; else one through the stations."""
     from contourpy import contour_generator
 
     x, y = (
@@ -78,18 +109,12 @@ def _contours(
         for low, high in ((sheet.left, sheet.right), (sheet.top, sheet.bottom))
     )
     nodes = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    if exact or len(pixels) < 4:
-        surface = interpolate(pixels, values, nodes)[0]
-    else:
-        from scipy.interpolate import LinearNDInterpolator
-        from scipy.spatial import Delaunay
-
-        # Joggling lets stations on one line be triangulated.
-        surface = LinearNDInterpolator(Delaunay(pixels, qhull_options="QJ"), values)(nodes)
-    tracer: Any = contour_generator(
-        x, y, surface.reshape(len(y), len(x)), line_type="Separate", fill_type="OuterOffset"
-    )
-    levels = interval * np.arange(values.min() // interval, values.max() // interval + 2)
+    heights = height_at(nodes).reshape(len(y), len(x))
+    tracer: Any = contour_generator(x, y, heights, line_type="Separate", fill_type="OuterOffset")
+    # A tilted surface runs on past the stations' range towards the frame.
+    low, high = (pick(np.r_[values, heights.ravel()]) for pick in (np.nanmin, np.nanmax))
+    low, high = max(low, values.min() - 8 * interval), min(high, values.max() + 8 * interval)
+    levels = interval * np.arange(low // interval, high // interval + 2)
     for band, share in enumerate(np.linspace(0, 1, len(levels) - 1)):
         outlines = zip(*tracer.filled(levels[band], levels[band + 1]), strict=True)
         rings = [ring for points, ends in outlines for ring in np.split(points, ends[1:-1])]

@@ -144,7 +144,7 @@ def _variance_components(summary: Mapping[str, Any], words: Words) -> list[Block
     rows = [
         Row(
             [
-                words.term("kind", str(group["group"])),
+                ", ".join(words.term("kind", part) for part in str(group["group"]).split(", ")),
                 words.count(group["observations"]),
                 words.number(group["redundancy"]),
                 words.brief(group.get(estimate)),

@@ -35,5 +35,7 @@ def heights_section(survey: Survey, layout: Layout, words: Words) -> Section | N
         caption = words("heights.caption")
         if drawn.interval:
             caption += " " + words("heights.interval", interval=words.brief(drawn.interval))
+        if survey.summary.get("adjustment", {}).get("height_tie") == "none":
+            caption += " " + words("heights.relative")
         blocks.append(Figure([drawn.sheet], caption))
     return Section("heights", words("heights.title"), blocks)

@@ -9,10 +9,9 @@ from flows.publish.report import network_png
 from flows.publish.report.figures.drawing import BLUE, Paths, Text
 from flows.publish.report.figures.map_sheet import MapSheet
 from flows.publish.report.figures.network_map import network_map
-from flows.publish.report.figures.quasigeoid_map import quasigeoid_map
+from flows.publish.report.figures.quasigeoid_map import quasigeoid_map, surface
 from flows.publish.report.layout import in_system, lay_out
 from flows.publish.report.words import Words
-from geocore.heights.quasigeoid import interpolate
 from tests.flows.gates.surveys import changed, gnss
 
 WORDS = Words("en")
@@ -53,30 +52,24 @@ def test_every_station_of_the_example_is_named_on_its_map(example):
     assert not drawn.thinned
 
 
-def test_contours_follow_the_surface_through_the_benchmarks(example):
-    layout = lay_out(example)
+def test_contours_follow_a_surface_that_gives_every_station_its_anomaly(example):
+    layout, table = lay_out(example), example["quasigeoid"]
     drawn = quasigeoid_map(example, layout, WORDS)
-    known = example["quasigeoid"].query("benchmark")
+    pixels, anomaly = (
+        drawn.sheet.at(layout.of(table["station"])),
+        table["height_anomaly"].to_numpy(),
+    )
+    height_at = surface(pixels, anomaly, table["benchmark"].to_numpy(bool), drawn.interval / 5)
+    assert height_at(pixels) == pytest.approx(anomaly, abs=0.002)
     lines = [line for mark in marks(drawn.sheet, Paths, stroke=BLUE)[:-1] for line in mark.paths]
-    places = drawn.sheet.place(np.concatenate(lines))
-    heights = interpolate(layout.of(known["station"]), known["height_anomaly"].to_numpy(), places)[
-        0
-    ]
-    every = example["quasigeoid"]
-    at_stations = interpolate(
-        layout.of(known["station"]), known["height_anomaly"].to_numpy(), layout.of(every["station"])
-    )[0]
-    assert at_stations == pytest.approx(every["height_anomaly"].to_numpy(), abs=0.002)
-    steps = heights / drawn.interval
+    steps = height_at(np.concatenate(lines)) / drawn.interval
     assert np.abs(steps - steps.round()).max() < 0.05
     assert len(set(steps.round())) >= 5
 
 
-@pytest.mark.parametrize("method", ["grid", "files"])
-def test_a_quasigeoid_with_no_benchmarks_is_drawn_through_the_stations(example, method):
-    summary = example.summary["reprojection"] | {"heights": {"method": method}}
+def test_a_quasigeoid_with_no_benchmarks_is_drawn_through_the_stations(example):
     table = example["quasigeoid"].assign(benchmark=False)
-    survey = example.add({"quasigeoid": table}, summary={"reprojection": summary})
+    survey = example.add({"quasigeoid": table})
     sheet = quasigeoid_map(survey, lay_out(survey), WORDS).sheet
     assert sum(len(mark.paths) for mark in marks(sheet, Paths, stroke=BLUE)) >= 5
 
