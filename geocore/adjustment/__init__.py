@@ -1,1 +1,1 @@
-"""adjustment"""
+"""Least-squares adjustment: observation models, datums, iteration and the sparse solver."""

@@ -1,1 +1,1 @@
-"""quality"""
+"""Tolerances, loops and statistical tests."""
