@@ -126,7 +126,12 @@ class Service:
         return path.read_text(encoding="utf-8-sig")
 
     def call(self, path, body=None, method="POST"):
-        answer = httpx.request(method, self.api + path, json=body, timeout=120, trust_env=False)
+        def attempt():
+            # 503 is how a server whose database is busy asks to be called again.
+            answer = httpx.request(method, self.api + path, json=body, timeout=120, trust_env=False)
+            return answer.status_code != 503 and answer
+
+        answer = until(attempt)
         answer.raise_for_status()
         return json.loads(answer.content or "null")
 
