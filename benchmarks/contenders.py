@@ -173,8 +173,9 @@ def gama(network: Network, folder: Path, limit: float) -> Result:
     def values(tag: str) -> FloatArray:
         return np.array(re.findall(rf"<{tag} *>\s*(\S+)", text), dtype=float)
 
-    # The held station, S0, is listed first, and has no adjusted values.
-    names = pd.Series(re.findall(r"<point> <id> (\S+)", text))
+    # The held station, S0, has no adjusted values.
+    listed = re.findall(r"<point> <id> (\S+)", text)
+    names = pd.Series(["S0", *(name for name in listed if name != "S0")])
     xyz = np.column_stack([values(f"{axis}-adjusted") for axis in "xyz"])
     variances = (values("cnn") + values("cee") + values("cuu")) / values("aposteriori-variance")
     xyz, sigmas = np.vstack([network.xyz[0], xyz]), np.append(0, np.sqrt(variances) / 1000)
