@@ -51,6 +51,10 @@ class Job:
             self.note("frame_assumed", frame=settings.frame)
         return self._wgs84
 
+    def require_coordinates(self) -> None:
+        if self.survey.geometry != "local" and self.survey["positions"]["x"].isna().all():
+            raise UnfitError(*PHRASES["no_position"])
+
     def require_earth(self) -> None:
         if self.survey.geometry == "local":
             raise UnfitError(*PHRASES["not_on_earth"])

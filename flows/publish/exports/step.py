@@ -41,6 +41,7 @@ def export(
     for name in dict.fromkeys(formats):
         job.begin()
         try:
+            job.require_coordinates()
             files |= importlib.import_module(f"{__package__}.{name}").write(job)
         except UnfitError as error:
             why, why_ru = error.args

@@ -68,6 +68,10 @@ PHRASES: dict[str, Phrase] = {
         "Пробное уравнивание: контроль измерений не выполнялся.",
     ),
     # Why a format cannot serve
+    "no_position": (
+        "the survey has no position, so no coordinates",
+        "положение сети неизвестно, координат нет",
+    ),
     "not_on_earth": (
         "a plane or levelling network has no place on the Earth",
         "плановая или нивелирная сеть не связана с общеземной системой координат",

@@ -169,3 +169,13 @@ def test_a_station_that_is_only_levelled_has_no_sigma_in_plan():
     *_, last = csv.DictReader(files["catalogue-sk95-gk.en.csv"].decode("utf-8-sig").splitlines())
     assert last["Sigma north, m"] == "" and float(last["Sigma height, m"]) > 0
     assert "only in height are left out: 1" in said(findings)
+
+
+def test_baselines_with_no_position_give_no_exports(boundary, tmp_path):
+    folder = tmp_path / "bare"
+    folder.mkdir()
+    for name in ("izm", "nazv"):
+        shutil.copy(boundary / name, folder)
+    files, findings = export(trial(folder), ALL)
+    assert not files
+    assert said(findings).count("has no position") == len(ALL)
