@@ -12,7 +12,7 @@ import pandas as pd
 from flows.compare import findings, tables
 from flows.compare.campaigns import Campaign
 from flows.compare.free_network import FreeNetwork, free_network
-from flows.compare.remarks import listing, movement_findings, search_findings
+from flows.compare.remarks import each_mark_once, listing, movement_findings, search_findings
 from geocore.adjustment.datum import STRETCH, TILT_EAST, TILT_NORTH, TURN
 from geocore.arrays import BoolArray, FloatArray
 from geocore.deformation.congruence import Test
@@ -96,7 +96,7 @@ def analyse(campaigns: Sequence[Campaign], criteria: Criteria, velocities: bool)
     moving = pd.concat([frame("velocities"), *speeds], ignore_index=True)
     return Result(
         {"displacements": table, "velocities": moving},
-        [*notes, *movement_findings(table, criteria)],
+        [*each_mark_once(notes), *movement_findings(table, criteria)],
         summary,
     )
 

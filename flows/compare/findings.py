@@ -41,7 +41,8 @@ AMBIGUOUS = _kind(
     "no_stable_set",
     "error",
     "From {since} to {release} no displacements{part} can be given: two groups each kept their "
-    "shape but moved against one another, and either may be the stable one: {stations}; or {rival}.",
+    "shape but moved against one another, and either may be the stable one: {stations}; or "
+    "{rival}.",
     "Смещения{part_ru} от {since} до {release} не определены: две группы пунктов сохранили форму, "
     "но сместились одна относительно другой, и стабильной может быть любая: {stations_ru}; либо "
     "{rival_ru}.",
@@ -111,9 +112,9 @@ OVER_LIMIT_UNPROVEN = _kind(
     "Точность измерений недостаточна для такого допуска: повторите их с большей точностью.",
 )
 MORE_OVER_LIMIT = _kind(
-    "over_limit",
+    "more_over_limit",
     "error",
-    "{value} more movements are over their limit; see the table of displacements.",
+    "{value} smaller movements are over their limit too; see the table of displacements.",
     "Допуск превышен ещё в {value} случаях; см. таблицу смещений.",
     *_TELL,
 )
@@ -178,6 +179,14 @@ SAME_MEASUREMENTS = _kind(
     "Сравнение с исходным циклом {release} не выполнено: в обоих одни и те же измерения.",
     "Keep the measurements of one epoch only in each survey.",
     "Оставьте в каждом объекте измерения только одного цикла.",
+)
+NOT_COMPARED = _kind(
+    "not_compared",
+    "warning",
+    "The survey was not compared with its reference {release}: only `geoledger run` does that.",
+    "Сравнение с исходным циклом {release} не выполнено: его выполняет только `geoledger run`.",
+    "Run the survey, or publish it and use `geoledger compare`.",
+    "Выполните `geoledger run` либо сравните опубликованные выпуски командой `geoledger compare`.",
 )
 SUPERSEDED = _kind(
     "superseded",

@@ -46,7 +46,7 @@ class FreeNetwork:
         """The epoch as seen from the stations of all epochs."""
         nodes = index_of(names, self.names)
         measured = self.epoch.measured[nodes] & (nodes >= 0)[:, None]
-        xyz = np.where(measured.any(axis=1)[:, None], self.epoch.xyz[nodes], np.nan)
+        xyz = np.where(measured.any(axis=1, keepdims=True), self.epoch.xyz[nodes], np.nan)
         return replace(self.epoch, nodes=np.maximum(nodes, 0), xyz=xyz, measured=measured)
 
     def geoid(self, names: pd.Series) -> FloatArray:
@@ -141,7 +141,7 @@ def _in_one_piece(survey: Survey) -> tuple[Survey, BoolArray]:
     """The survey's largest part, and the stations of the others, which only control had tied."""
     network = build(survey)[0]
     coverage = cover(network)
-    main = _largest(coverage.part, coverage.adjusted, coverage.observed.any(axis=1))
+    main = _largest(coverage.part, coverage.adjusted, coverage.observed.sum(axis=1) > 0)
     rows = {name: ~main[source.ends[:, 0]] for name, source in network.sets.items()}
     return _leaving_out(survey, rows), coverage.adjusted & ~main
 

@@ -78,11 +78,23 @@ def search_findings(
     return notes
 
 
+def each_mark_once(notes: list[Finding]) -> list[Finding]:
+    """Of a mark that fails in several comparisons, only the first, which tells when it moved."""
+    first: dict[str | None, Finding] = {}
+    return [
+        note
+        for note in notes
+        if note.code != "mark_moved" or first.setdefault(note.from_station, note) is note
+    ]
+
+
 def movement_findings(table: pd.DataFrame, criteria: Criteria) -> list[Finding]:
     """Limits exceeded in any epoch, who has moved by the last, and who came and went."""
     notes = _over_limits(table, criteria)
     latest = table["release"].iloc[-1]
-    for release, rows in table.groupby("release", sort=False):
+    for release, epoch in table.groupby("release", sort=False):
+        size = epoch[["shift", "settlement"]].abs().max(axis="columns").fillna(0.0)
+        rows = epoch.iloc[np.argsort(-size, kind="stable")]
         kinds = {"missing": findings.MISSING, "new": findings.NEW}
         if release == latest:
             kinds |= {"moved": findings.MOVED, "suspect": findings.SUSPECT}

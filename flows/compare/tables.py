@@ -54,8 +54,6 @@ def displacements(
 ) -> pd.DataFrame:
     """Rows for the stations of both epochs; `with_statuses` has yet to judge them."""
     vectors = found.vectors[rows]
-    # A named mark has had its trial in the congruence test.
-    cleared = found.datum[rows][:, 1:] & stations.named[rows, None]
     shift, settlement = np.hypot(vectors[:, 0], vectors[:, 1]), -vectors[:, 2] + 0.0
     sizes = np.c_[shift, np.abs(settlement)]
     limits = np.array([criteria.plan_limit_mm, criteria.height_limit_mm], dtype=float) / 1000
@@ -67,7 +65,7 @@ def displacements(
         "shift": shift,
         "bearing": full_circle(np.degrees(np.arctan2(vectors[:, 1], vectors[:, 0]))),
         "settlement": settlement,
-        **_accuracy(vectors, found.covariance[rows], found.redundancy, criteria, cleared),
+        **_accuracy(vectors, found.covariance[rows], found.redundancy, criteria),
         "over_limit": _flags((sizes > limits).any(axis=1), np.isnan(sizes + limits).all(axis=1)),
     }
     return _rows(stations, rows, start, end, columns)
@@ -96,16 +94,13 @@ def velocities(
     criteria: Criteria,
 ) -> pd.DataFrame:
     """Rows for those of the stations `rows` that were measured three times or more."""
-    known = np.stack([np.isfinite(each.vectors[rows])[:, 1:] for each in series])
-    held = np.stack([each.datum[rows][:, 1:] for each in series])
-    cleared = (held | ~known).all(axis=0) & stations.named[rows, None]
-    seen = known.any(axis=2)
+    seen = np.stack([np.isfinite(each.vectors[rows]).any(axis=1) for each in series])
     columns = {
         "station": stations.names[rows],
         "epochs": seen.sum(axis=0) + 1,
         "years": (seen * np.array(years)[:, None]).max(axis=0),
         **dict(zip(VELOCITY, fitted.vectors.T, strict=True)),
-        **_accuracy(fitted.vectors, fitted.covariance, fitted.redundancy, criteria, cleared),
+        **_accuracy(fitted.vectors, fitted.covariance, fitted.redundancy, criteria),
         "p_steady": fitted.steady,
         "steady": _flags(fitted.steady >= criteria.significance, np.isnan(fitted.steady)),
     }
@@ -134,10 +129,9 @@ def _accuracy(
     covariance: FloatArray,
     redundancy: float,
     criteria: Criteria,
-    cleared: BoolArray,
 ) -> dict[str, Any]:
     chance = plan_and_height(vectors, covariance, redundancy)
-    moved = (chance < criteria.significance) & ~cleared
+    moved = chance < criteria.significance
     return {
         **dict(zip(SIGMA, deviation(np.einsum("nii->in", covariance)), strict=True)),
         **dict(zip(HORIZON_COVARIANCE, pack_covariance(covariance).T, strict=True)),

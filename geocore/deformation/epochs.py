@@ -78,7 +78,7 @@ class Overlay:
 
     def __init__(self, first: Epoch, later: Epoch) -> None:
         self.common = first.measured & later.measured
-        shared = self.common.any(axis=1)
+        shared = np.asarray(self.common.any(axis=1))
         self._centres = [epoch.xyz[shared].mean(axis=0) for epoch in (first, later)]
         self._horizon = np.array(first.earth.horizon_at(self._centres[0]))
         places, others = (
@@ -92,7 +92,7 @@ class Overlay:
         # A scale that the plan lacks does not stretch levelled heights.
         self._flat_stretch = first.levelled or later.levelled
         self._size = max(float(np.abs(places).max()), 1.0)
-        known = np.where(first.measured.any(axis=1)[:, None], first.xyz, self._centres[0])
+        known = np.where(first.measured.any(axis=1, keepdims=True), first.xyz, self._centres[0])
         horizons = first.earth.horizon_at(known)
         axes = horizons * self.common[:, :, None]
         self.basis = axes @ self._motions(places / self._size)

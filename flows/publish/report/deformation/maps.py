@@ -1,5 +1,7 @@
 """Movement on the map: arrows for horizontal shift, and bars for settlement."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -19,6 +21,7 @@ from flows.publish.report.figures.drawing import (
     Text,
     rectangles,
     segments,
+    text_width,
 )
 from flows.publish.report.figures.map_sheet import MapSheet, ellipses, one_a_cell, symbols
 from flows.publish.report.layout import Layout, lay_out
@@ -209,10 +212,14 @@ def _profile(compared: Compared, among: BoolArray) -> Figure:
     chart.add(
         Paths(whiskers, INK, 0.9), Paths(segments(chart.left, zero, chart.right, zero), QUIET)
     )
-    for place, name, stable in zip(x.tolist(), rows["station"], flags(rows, "datum"), strict=True):
-        short, colour = name[:9] + "…" * (len(name) > 9), GREEN if stable else INK
-        chart.add(Text(place + 3, chart.bottom + 5, short, 10, "end", colour, stable, upright=True))
-    chart.height = int(chart.bottom + 20 + 9.5 * min(rows["station"].str.len().max(), 10))
+    names = [name[:12] + "…" * (len(name) > 12) for name in rows["station"]]
+    longest = 1.1 * max(map(text_width, names))
+    upright = bool(longest > (chart.right - chart.left) / len(rows))
+    for place, name, stable in zip(x.tolist(), names, flags(rows, "datum").tolist(), strict=True):
+        text = Text(place, chart.bottom + 14, name, 10, "middle", GREEN if stable else INK, stable)
+        turned = replace(text, x=place + 3, y=chart.bottom + 5, anchor="end", upright=True)
+        chart.add(turned if upright else text)
+    chart.height = int(chart.bottom + 20 + longest * upright)
     caption = words("deformation.profile_caption", release=compared.release, level=compared.level)
     if thinned:
         caption += " " + words("deformation.series_chosen", count=int(among.sum()), shown=len(rows))

@@ -152,7 +152,7 @@ def _verdict(compared: Compared) -> Verdict:
         ("largest_settlement", rows["settlement"], "moved_height"),
         ("largest_uplift", -rows["settlement"], "moved_height"),
     ):
-        if (largest := sizes[flags(rows, flag)].max()) > 0:
+        if (largest := sizes[flags(rows, flag) & (rows["status"] == "moved")].max()) > 0:
             figures.append((name, f"{words.mm(largest)} {words('unit.mm')}"))
     labelled = [(words(f"deformation.{name}"), value) for name, value in figures]
     return Verdict(tone, words(f"deformation.{key}"), text, _points(compared), labelled)

@@ -22,7 +22,7 @@ from flows.publish.report.page import Block, Figure, Paragraph, Section
 from schemas.tables.deformation import AXES
 
 _MOST_CHARTS = 12
-_LEAST_CHARTS = 4
+_WITH_NO_MOVEMENT = 4
 _COLOURS = dict(zip(AXES, (BLUE, GREEN, RED), strict=True))
 
 
@@ -33,7 +33,7 @@ def series_section(compared: Compared) -> Section | None:
     if len(compared.epochs) < 3 or table.empty:
         return None
     stations = table.groupby("station", sort=False)[["prominence", "moved"]].max()
-    count = int(np.clip(stations["moved"].sum(), _LEAST_CHARTS, _MOST_CHARTS))
+    count = min(int(stations["moved"].sum()), _MOST_CHARTS) or _WITH_NO_MOVEMENT
     chosen = stations.index.isin(stations["prominence"].nlargest(count).index)
     rows = table[table["station"].isin(stations.index[chosen])]
     rows = rows.assign(multiple=compared.multiples(rows, 1))
@@ -83,11 +83,13 @@ def _chart(compared: Compared, rows: pd.DataFrame, span: tuple[float, float]) ->
         own, colour = rows[rows[f"d_{axis}"].notna()], _COLOURS[axis]
         if own.empty:
             continue
-        x = np.array([times[label] for label in (own["since"].iloc[0], *own["release"])])
+        years = np.array([times[label] for label in (own["since"].iloc[0], *own["release"])])
         y = 1000 * np.r_[0.0, own[f"d_{axis}"]]
         error = 1000 * np.r_[0.0, own["multiple"] * own[f"sigma_{axis}"]]
         # Side by side, or the three intervals of an epoch would hide one another.
-        points, low, high = (chart.at(x, y + k * error) + np.array([offset, 0]) for k in (0, -1, 1))
+        points, low, high = (
+            chart.at(years, y + k * error) + np.array([offset, 0]) for k in (0, -1, 1)
+        )
         chart.add(
             Paths(np.stack([low, high], axis=1), colour, 0.8),
             Paths([points], colour, 1.4),
