@@ -58,6 +58,8 @@ def tested_control(job: Job, free: Adjusted | None, binding: bool) -> Control:
             cause = finding.message.rsplit(". ", 1)[0]
             raise SurveyError(cause, finding.remedy, finding.source_file, finding.source_line)
         job.findings.append(finding)
+    for row in np.flatnonzero(control.verdict.doubtful.any(axis=1) & ~suspect.any(axis=1)).tolist():
+        job.findings.append(findings.CONTROL_DOUBTFUL(**_misfit_facts(job, control, row)))
     if policy != "keep":
         _refuse_misfit(job, control)
     if released.any():
@@ -121,7 +123,7 @@ def _placed(job: Job, survey: Survey, xyz: FloatArray) -> tuple[Survey, Control]
     )
     plan, height = settings.control_sigma, settings.control_sigma_height or settings.control_sigma
     sigma = np.where(np.isnan(sigma), np.array([plan, plan, height], dtype=float), sigma)
-    untested = Verdict(np.full(held.shape, np.nan), np.zeros_like(held), np.zeros_like(held))
+    untested = Verdict.untested(len(given))
     from_files, released = np.arange(len(given)) >= listed, np.zeros(len(given), bool)
     control = Control(given, replace(given, held=held), from_files, sigma, untested, released)
     return placed.survey, control
@@ -172,6 +174,7 @@ def _verdict(job: Job, free: Adjusted, control: Control) -> Verdict:
             verdict.misfit[rows, axes] = found.misfit[:, axes]
             verdict.suspect[rows, axes] = found.suspect[:, axes]
             verdict.gross[rows, axes] = found.gross[:, axes]
+            verdict.doubtful[rows, axes] = found.doubtful[:, axes]
     return verdict
 
 

@@ -113,6 +113,18 @@ CONTROL_SUSPECT = FindingKind(
     _CHECK_CONTROL,
     _CHECK_CONTROL_RU,
 )
+CONTROL_DOUBTFUL = FindingKind(
+    "control",
+    "control_doubtful",
+    "warning",
+    "Control station {from_station} stands out from the other control, with a misfit of {misfit}. "
+    "They are too few or too rough to be sure, so it is held, and bends the network if wrong.",
+    "Исходный пункт {from_station} выделяется среди остальных, его невязка: {misfit_ru}. Для "
+    "уверенного вывода они слишком малочисленны или грубы, поэтому он оставлен исходным и, если "
+    "ошибочен, деформирует сеть.",
+    _CHECK_CONTROL + " To see what it does, adjust again without it.",
+    _CHECK_CONTROL_RU + " Чтобы оценить его влияние, повторите уравнивание без него.",
+)
 CONTROL_STRAIN = FindingKind(
     "control",
     "control_strain",

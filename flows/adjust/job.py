@@ -119,8 +119,11 @@ class Job:
                     "It needs three stations, not in one line, in common with the rest.",
                 )
         if (nodes >= self.network.nodes).any():
+            cause = "The control is not enough to estimate scale and rotations"
+            if released := [f.from_station for f in self.findings if f.code == "control_released"]:
+                cause += f" without {naming.listed(released)}, which the other control contradicts"
             return SurveyError(
-                "The control is not enough to estimate scale and rotations",
+                cause,
                 "They need three control stations that are not in one line. Add one, or set "
                 "estimate_scale_rotation = false.",
             )

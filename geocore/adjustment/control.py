@@ -6,6 +6,7 @@ sequential test, which one bad station cannot blind to another), and by more tha
 could have mismeasured it.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,9 +19,12 @@ from geocore.adjustment.iteration import Adjusted
 from geocore.adjustment.models.sites import Earth
 from geocore.arrays import BoolArray, FloatArray, IntArray
 
-_SIGNIFICANCE = 0.01
+# To be a suspect, and to be worth a second look.
+_SIGNIFICANCE, _DOUBT = 0.01, 0.05
 # A few stations can agree by luck, so the supposed sigma counts as this many degrees of freedom.
 _TRUST_USUAL, _TRUST_STATED = 2, 10
+# Control that scatters by less than this share of the supposed sigma is judged by itself too.
+_FAR_BETTER = 1 / 3
 # Metres: no mark is found again better than this.
 _MARK = 0.005
 # Scale and rotation that an older system may have, allowed for where too few stations show it.
@@ -44,12 +48,18 @@ class Verdict:
     A misfit is control minus network, once the network is laid on the sound control with the
     play that the adjustment gives it. It is NaN where the control gives nothing to test.
     It is `gross` (k, 3) where a sound station is beyond the tolerance, and neither the errors of
-    measurement, the stated sigmas nor the scale of an older system explain that.
+    measurement, the stated sigmas nor the scale of an older system explain that. It is
+    `doubtful` (k, 3) where it stands out, but not surely enough to be a suspect.
     """
 
     misfit: FloatArray
     suspect: BoolArray
     gross: BoolArray
+    doubtful: BoolArray
+
+    @classmethod
+    def untested(cls, count: int) -> "Verdict":
+        return cls(np.full((count, 3), np.nan), *np.zeros((3, count, 3), bool))
 
 
 class Play(NamedTuple):
@@ -82,8 +92,7 @@ def examine(
     slide = (difference - rise[:, None] * axes[:, 2]) @ plane
     ones = np.ones(len(points))
 
-    misfit = np.full(points.shape, np.nan)
-    suspect, gross = np.zeros((2, *points.shape), bool)
+    verdict = Verdict.untested(len(points))
     for components, observed, design, along in (
         (slice(0, 2), slide, np.column_stack([ones, place]), np.tile(plane, (len(points), 1))),
         (slice(2, 3), rise, np.column_stack([ones, place.real, place.imag]), axes[:, 2]),
@@ -103,20 +112,19 @@ def examine(
             float(usual_sigma(earth)[components.start]),
         )
         where = free, control.stations[rows], along[rows]
-        sound = np.ones(len(rows), bool)
-        doubted = line.outliers()
-        sound[doubted] = False
-        limits = [line.noise(row, sound, *where) for row in doubted]
-        sound[doubted] = np.abs(line.misfit(sound)[doubted]) <= limits + few * slack[doubted]
+        sound = ~line.unexplained(line.suspects(), few * slack, *where)
+        if sound.all():
+            doubtful = line.unexplained(line.outliers(_DOUBT, line.trust), few * slack, *where)
+            verdict.doubtful[rows, components] = doubtful[:, None]
         left = line.misfit(sound) + sound * line.bend(sound, play)
         excess = sound * (np.abs(left) - slack - tolerance)
         for row in np.argsort(-excess)[: min(np.count_nonzero(excess > 0), _WORST)]:
-            gross[rows[row], components] = excess[row] > line.noise(row, sound, *where)
+            verdict.gross[rows[row], components] = excess[row] > line.noise(row, sound, *where)
         vector = (left[:, None] * along[rows].conj()).real
         found = np.einsum("kij,kj->ki", axes[rows], vector)[:, components]
-        misfit[rows, components] = found
-        suspect[rows, components] = ~sound[:, None]
-    return Verdict(misfit, suspect, gross)
+        verdict.misfit[rows, components] = found
+        verdict.suspect[rows, components] = ~sound[:, None]
+    return verdict
 
 
 class _Line:
@@ -147,8 +155,37 @@ class _Line:
         taken = np.abs(factor) ** play.stretch * np.exp(1j * np.angle(factor) * play.turn)
         return lever @ (factor - taken)
 
-    def outliers(self) -> IntArray:
-        """The stations that stand out from the rest, the worst first."""
+    def suspects(self) -> IntArray:
+        """The stations that stand out, from the supposed sigma or from control that is better."""
+        found = [self.outliers(_SIGNIFICANCE, self.trust)]
+        if self.trust == _TRUST_USUAL:
+            # The others' own scatter is an exact test whatever their sigma, and has the most
+            # degrees of freedom about a mere shift.
+            shifted = copy(self)
+            shifted.design = self.design[:, :1]
+            found += [line.outliers(_SIGNIFICANCE / 2, 0) for line in (self, shifted)]
+        return max(found, key=len)
+
+    def unexplained(
+        self,
+        doubted: IntArray,
+        slack: FloatArray,
+        free: Adjusted,
+        stations: IntArray,
+        along: NDArray,
+    ) -> BoolArray:
+        """Marks those of the `doubted` that miss by more than noise and `slack` allow."""
+        sound = np.ones(len(self.observed), bool)
+        sound[doubted] = False
+        limits = [self.noise(row, sound, free, stations, along) for row in doubted]
+        sound[doubted] = np.abs(self.misfit(sound)[doubted]) <= limits + slack[doubted]
+        return ~sound
+
+    def outliers(self, significance: float, trust: int) -> IntArray:
+        """The stations that stand out from the rest, the worst first.
+
+        The sigma counts as `trust` degrees of freedom. No misfit that it explains is named.
+        """
         count, parameters = self.design.shape
         sound = np.ones(count, bool)
         worst: list[int] = []
@@ -164,10 +201,11 @@ class _Line:
             share = 1 - np.einsum("kp,pk->k", self.design, gain).real
             drop = np.where(sound & (share > 1e-6), squares / np.maximum(share, 1e-6), 0.0)
             worst.append(int(np.argmax(drop)))
-            freedom = self.dimension * (left - 1 - parameters) + self.trust
-            scatter = (max(squares[sound].sum() - drop.max(), 0.0) + self.trust) / freedom
-            limit = fdtri(self.dimension, freedom, 1 - _SIGNIFICANCE / left)
-            if drop.max() / self.dimension > limit * scatter:
+            freedom = self.dimension * (left - 1 - parameters) + trust
+            scatter = (max(squares[sound].sum() - drop.max(), 0.0) + trust) / freedom
+            limit = self.dimension * fdtri(self.dimension, freedom, 1 - significance / left)
+            telling = trust > 0 or scatter < _FAR_BETTER**2
+            if telling and drop.max() > max(limit * scatter, chdtri(self.dimension, _SIGNIFICANCE)):
                 found = len(worst)
             sound[worst[-1]] = False
         return np.array(worst[:found], dtype=np.int64)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from flows.adjust import adjust
+from flows.ingest import ingest
 from schemas.errors import SurveyError
 from tests.flows.adjust.simulation import FieldBook, Gnss, found, scatter, sides, xyz
 
@@ -43,6 +44,32 @@ def test_a_mistyped_digit_is_named_among_few_stations(count, error):
     result = adjust(network.survey(control=control))
     assert result.summary["adjustment"]["released"] == ["P4"]
     assert np.abs(xyz(result) - network.truth).max() < 0.015
+
+
+@pytest.mark.parametrize("count", [4, 5])
+@pytest.mark.parametrize("move", [[0.1, 0, 0], [0, 0, 0.3]])
+def test_a_few_good_stations_are_enough_to_name_a_slightly_displaced_one(count, move):
+    network = Gnss(2)
+    control = network.control(CONTROL[:count], displaced(count, P4=move))
+    result = adjust(network.survey(control=control))
+    assert result.summary["adjustment"]["released"] == ["P4"]
+    assert np.abs(xyz(result) - network.truth).max() < 0.015
+
+
+def test_a_station_that_only_stands_out_from_rough_control_is_named_and_held(boundary):
+    assert found(adjust(ingest(boundary)), "control_doubtful").empty
+    path = boundary / "control.csv"
+    path.write_text(path.read_text().replace("6092800.524", "6092800.824"))
+    result = adjust(ingest(boundary))
+    assert list(found(result, "control_doubtful")["from_station"]) == ["0159"]
+    assert "0159" in result.summary["adjustment"]["control"]
+
+
+def test_a_refusal_names_the_station_whose_release_left_too_few():
+    network = Gnss(2)
+    control = network.control([0, 4, 20], [[0, 0, 0], [0, 10, 0], [0, 0, 0]])
+    with pytest.raises(SurveyError, match="scale and rotations without P4"):
+        adjust(network.survey(control=control, estimate_scale_rotation=True))
 
 
 def test_two_bad_stations_do_not_hide_each_other():
