@@ -23,6 +23,8 @@ from schemas.systems import conversion, frame_system, resolve_system
 FARTHEST_FLOAT = 1000.0
 # A free network and its control agree in shape at least this well: metres, and metres a metre.
 _SHAPE = (0.5, 5e-5)
+# Shapes that differ by less than this, in metres, are alike.
+_MARKS = 0.02
 _USUAL_DATUMS = ("sk42", "sk95", "wgs84", "gsk2011")
 
 FLOATS = FindingKind(
@@ -225,7 +227,9 @@ def _refuse_other_system(trial: _Trial, points: Points, system: System, stated: 
     likely: list[tuple[float, str]] = []
     for other in _other_systems(trial, system):
         tried = trial.agreement(other, points.filled())
-        if trial.cured(stated, tried).mean() > 0.5:
+        # A bad fix may point towards another system by chance, but cannot mend the control's shape.
+        misshapen = np.median(tried.misfit) > 3 * np.median(stated.misfit) + _MARKS
+        if trial.cured(stated, tried).mean() > 0.5 and not misshapen:
             nearness = tried.offset if trial.located else tried.misfit
             likely.append((float(np.median(nearness)), other.name))
     if not likely:

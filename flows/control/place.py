@@ -8,8 +8,25 @@ from flows.control.diagnose import diagnose, is_mirrored, swapped
 from flows.control.points import SIGMAS, Points, control_system_name
 from geocore.arrays import BoolArray, FloatArray, IntArray, propagate
 from geocore.frames.conversion import Conversion
+from schemas.findings import Finding, FindingKind
 from schemas.survey import Survey, index_of
 from schemas.systems import conversion, frame_system, resolve_system, system_kind
+
+_RADIUS = 6_371_000.0
+
+NO_HEIGHT = FindingKind(
+    "control",
+    "no_height_anywhere",
+    "warning",
+    "No file gives any height, so the control is taken to lie on the ellipsoid, and ellipsoidal "
+    "heights are only relative. Unless the scale is estimated, each 100 m of real height puts the "
+    "plan out by {value:.3f} m across the network, which the sigmas do not allow for.",
+    "Ни в одном файле нет высот, поэтому исходные пункты приняты лежащими на эллипсоиде, а "
+    "геодезические высоты условны. Если масштаб не определяется, каждые 100 м действительной "
+    "высоты дают в плане ошибку {value:.3f} м на размер сети, не учтённую в СКО.",
+    "Give the height of one control station; a few metres is close enough.",
+    "Задайте высоту одного исходного пункта; достаточно точности в несколько метров.",
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +78,8 @@ def place_control(survey: Survey, xyz: FloatArray) -> PlacedControl:
     given = np.isfinite(points.coordinates[:, 2])
     placed, jacobian = _positions(points, route, network, located)
     up = given | np.isfinite(points.column("normal_height"))
+    if not (up.any() or located):
+        findings += _without_heights(survey, xyz)
     up = up if up.any() else plan
     controlled = np.column_stack([plan, plan, up])
     horizon = route.target.ellipsoid.horizon_at(placed)
@@ -71,6 +90,14 @@ def place_control(survey: Survey, xyz: FloatArray) -> PlacedControl:
     return PlacedControl(
         survey, station, placed, controlled, ~given, horizon, covariance, has_sigma
     )
+
+
+def _without_heights(survey: Survey, xyz: FloatArray) -> list[Finding]:
+    """What it costs to lay a network of unknown height on the ellipsoid."""
+    measured = xyz[np.isfinite(xyz).all(axis=1)]
+    extent = float(np.linalg.norm(np.ptp(measured, axis=0))) if len(measured) else 0.0
+    scaled = survey.settings.adjustment.estimate_scale_rotation
+    return [NO_HEIGHT(value=100 * extent / _RADIUS, severity="info" if scaled else "warning")]
 
 
 def is_located(survey: Survey) -> bool:

@@ -140,6 +140,25 @@ def test_control_in_another_system_is_named(true, stated, named):
     assert named in refusal.value.cause
 
 
+def test_a_bad_fix_that_points_towards_another_system_does_not_refuse_geodetic_control():
+    control = control_of(TRUTH, "sk95", heights="ellipsoidal_height")
+    coordinates = conversion("wgs84-xyz", "sk95").apply(TRUTH[:1])
+    misread = conversion("wgs84", "wgs84-xyz").apply(coordinates)
+    placed = place(control, "sk95", TRUTH + misread - TRUTH[0])
+    assert placed.survey["findings"]["code"].tolist() == ["far_from_preliminary"]
+    assert np.abs(placed.xyz - TRUTH[:6]).max() < 1e-6
+
+
+def test_a_survey_with_no_height_at_all_is_told_what_that_costs():
+    control = control_of(TRUTH, "local")
+    assert place(control, "local", located=False).survey["findings"].empty
+    del control["normal_height"]
+    assert place(control, "local").survey["findings"].empty
+    [finding] = place(control, "local", located=False).survey["findings"].itertuples()
+    assert (finding.code, finding.severity) == ("no_height_anywhere", "warning")
+    assert 0.3 < finding.value < 0.7  # 16 ppm of some 30 km
+
+
 def test_packed_degrees_minutes_and_seconds_are_named():
     control = control_of(TRUTH, "wgs84")
     for axis in ("latitude", "longitude"):
