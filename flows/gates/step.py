@@ -67,9 +67,9 @@ def _leave_out_reversed(inspection: Inspection, may_hold: bool) -> None:
 
 
 def _verdict(inspection: Inspection, may_hold: bool) -> dict[str, Any]:
-    # Ingest tests integrity too, where that takes the files' own statements.
+    # Ingest tests integrity and centring elements, which take the files' own statements.
     earlier = inspection.survey["findings"]
-    earlier = earlier[earlier["gate"] == "integrity"]
+    earlier = earlier[earlier["gate"].isin(["integrity", "reduction"])]
     failed = pa.concat_tables(inspection.failures)
     failures = len(failed) + int((earlier["severity"] == "error").sum())
     copies = int((earlier["code"] == "duplicate").sum())

@@ -134,6 +134,13 @@ def test_a_decision_rejects_its_pairs_and_releases_the_hold():
         gates(survey, Decision(reject=[("P1", "P9")]))
 
 
+def test_a_broken_tower_tolerance_holds_the_survey():
+    survey = changed(blundered(on_failure="hold"), 4, status="rejected", reason="excluded")
+    assert not gates(survey).summary["gates"]["held"]
+    broken = FindingKind("reduction", "centring_tolerance", "error", "Over.", "Вне допуска.")
+    assert gates(survey.add(findings=[broken()])).summary["gates"]["held"]
+
+
 def test_what_is_rejected_already_is_not_judged():
     survey = changed(blundered(), 4, status="rejected", reason="excluded", cxx=np.nan)
     result = gates(survey)
