@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat, ValidationError, model_validator
 
 from geocore.arrays import BoolArray, FloatArray
 from geocore.errors import GeodesyError
-from geocore.frames.datums import Datum, Shift
+from geocore.frames.datums import FITTED, Datum, Shift
 from geocore.frames.fitted.hull import hull_corners, outside, outside_geodetic
 from geocore.frames.fitted.plane import PlaneTransformation
 from geocore.frames.fitted.refined import RefinedKey
@@ -90,7 +90,7 @@ class SavedFit(Section):
         if self.shift:
             parent = self._resolve(self.shift.source, f"{name} (source)").datum
             helmert = Helmert(self.shift.translation, self.shift.rotation, self.shift.scale)
-            link = Shift(parent.name, name, helmert, self.accuracy, "fitted to common points")
+            link = Shift(parent.name, name, helmert, self.accuracy, FITTED)
             system = replace(system, datum=Datum(name, system.ellipsoid, link, parent))
         if overlay := self._overlay(system):
             if system.kind != "plane":

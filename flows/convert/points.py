@@ -15,14 +15,25 @@ from flows.reproject.notices import place_notices, route_notices
 from geocore.accuracy import deviation
 from geocore.arrays import FloatArray, propagate
 from geocore.frames.conversion import Conversion
+from geocore.frames.datums import FITTED, combined_accuracy
 from geocore.frames.projection import OutsideError
 from geocore.frames.system import System
 from schemas.errors import SurveyError
-from schemas.findings import Finding
+from schemas.findings import Finding, FindingKind
 from schemas.settings import Settings
 from schemas.systems import conversion
 
 XYZ_SIGMAS = ["sigma_x", "sigma_y", "sigma_z"]
+
+SHIFT_LEFT_OUT = FindingKind(
+    "reprojection",
+    "shift_accuracy",
+    "info",
+    "The datum shift is good to about {value:.2g} m. Neighbouring points share that error, and "
+    "their sigmas do not include it.",
+    "Точность преобразования датума около {value:.2g} м. Эта ошибка общая для соседних пунктов и "
+    "в их СКО не входит.",
+)
 
 
 @dataclass(frozen=True)
@@ -88,12 +99,31 @@ def _convert(points: Points, route: Conversion, request: Request) -> Converted:
     columns["normal_height"] = heights.normal
     columns |= _sigmas(points, route, heights) | moving
     findings += heights.findings
+    if route.accuracy and {*SIGMAS, *XYZ_SIGMAS} & set(columns):
+        findings += _shift_left_out(route)
     for epoch in motion.epochs_at_the_ends():
         findings += route_notices(replace(route, epoch=epoch))
     geodetic = source.to_geodetic(heights.coordinates) if source.tied else None
     for system, own in ((source, heights.coordinates), (target, converted)):
         findings += place_notices(system, own, geodetic, points.table["station"])
     return Converted({k: v for k, v in columns.items() if not np.isnan(v).all()}, findings)
+
+
+def _shift_left_out(route: Conversion) -> list[Finding]:
+    published = combined_accuracy(s for s in route.shifts if s.authority != FITTED)
+    return [SHIFT_LEFT_OUT(value=published)] if published else []
+
+
+def _of_fits(route: Conversion, converted: FloatArray) -> FloatArray:
+    """The covariance that fitted systems add, from the length of their leave-one-out errors."""
+    variance = np.zeros(3)
+    for fit in route.fits:
+        # How a fit in space divides between plan and height is not kept, so each takes it all.
+        variance += (fit.accuracy or 0.0) ** 2 * np.array([0.5, 0.5, fit.model == "helmert"])
+    if route.target.kind != "geocentric" or not variance.any():
+        return np.diag(variance)
+    level = route.target.ellipsoid.horizon_at(converted)
+    return level.transpose(0, 2, 1) @ np.diag(variance) @ level
 
 
 def _sigmas(points: Points, route: Conversion, heights: HeightsOfList) -> dict[str, FloatArray]:
@@ -111,7 +141,8 @@ def _sigmas(points: Points, route: Conversion, heights: HeightsOfList) -> dict[s
         if source.kind == "geocentric" and not in_xyz:
             level = source.ellipsoid.horizon_at(coordinates)
             covariance = propagate(level.transpose(0, 2, 1), covariance)
-        _, covariance = route.propagate(coordinates, covariance)
+        converted, covariance = route.propagate(coordinates, covariance)
+        covariance = covariance + _of_fits(route, converted)
         sigmas = deviation(np.diagonal(covariance, axis1=1, axis2=2))
         # Plan and height do not mix unless one end is geocentric.
         missing = np.isnan(given)

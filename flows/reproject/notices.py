@@ -166,6 +166,11 @@ def within_area(datum: str, geodetic: FloatArray) -> BoolArray:
 
 
 def route_notices(route: Conversion) -> list[Finding]:
+    """All doubts about `route`, for coordinates that are truly in its source."""
+    return shift_notices(route) + epoch_notices(route)
+
+
+def shift_notices(route: Conversion) -> list[Finding]:
     """Doubts about the definitions and shifts of `route`."""
     findings = [
         DOUBTS[doubt](system=system.name)
@@ -173,8 +178,6 @@ def route_notices(route: Conversion) -> list[Finding]:
         for doubt in system.doubts
         if route.shifts
     ]
-    moving = any(end.startswith("itrf") for shift in route.shifts for end in shift.ends)
-    fixed = [shift for shift in route.shifts if shift.helmert.epoch and not shift.helmert.drifts]
     for shift in route.shifts:
         ends = dict(zip(("start", "end"), shift.ends, strict=True))
         if shift.authority == ASSUMED:
@@ -190,15 +193,20 @@ def route_notices(route: Conversion) -> list[Finding]:
             findings.append(IGS_FRAME(datum=_title(shift.source), other=_title(shift.target)))
         elif shift.helmert.drifts and route.epoch is None:
             findings.append(NO_EPOCH(**ends, epoch=shift.helmert.epoch))
+    return findings
+
+
+def epoch_notices(route: Conversion) -> list[Finding]:
+    """A warning if `route` joins a moving frame to a fixed datum away from their common epoch."""
+    moving = any(end.startswith("itrf") for shift in route.shifts for end in shift.ends)
+    fixed = [shift for shift in route.shifts if shift.helmert.epoch and not shift.helmert.drifts]
     if moving and fixed and route.epoch is not None:
         epochs = np.array([shift.helmert.epoch for shift in fixed], dtype=float)
         if np.abs(epochs - route.epoch).min() > 0.5:
             shift = fixed[int(epochs.argmax())]
             start, end = shift.ends
-            findings.append(
-                OTHER_EPOCH(start=start, end=end, epoch=epochs.max(), given=route.epoch)
-            )
-    return findings
+            return [OTHER_EPOCH(start=start, end=end, epoch=epochs.max(), given=route.epoch)]
+    return []
 
 
 def _title(datum: str) -> str:

@@ -12,7 +12,7 @@ from geocore.errors import GeodesyError
 from geocore.frames.datums import DEFAULT_PARAMETERS, Shift, combined_accuracy, route
 from geocore.frames.pipeline import pipeline_steps
 from geocore.frames.projection import OutsideError
-from geocore.frames.system import System, compose, derivatives
+from geocore.frames.system import Fitted, System, compose, derivatives
 
 # Points are worked in blocks whose intermediate arrays stay in the processor's cache.
 _BLOCK = 8192
@@ -68,6 +68,12 @@ class Conversion:
     def accuracy(self) -> float | None:
         """Of the datum shifts together, in metres; None if one of them states none."""
         return combined_accuracy(self.shifts)
+
+    @property
+    def fits(self) -> list[Fitted]:
+        """The fits to common points that lie between the two ends."""
+        ends = [self.source.fit, self.target.fit]
+        return [] if ends[0] == ends[1] else [fit for fit in ends if fit]
 
     @cached_property
     def affine(self) -> tuple[FloatArray, FloatArray]:

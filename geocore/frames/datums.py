@@ -11,6 +11,9 @@ from geocore.errors import GeodesyError
 from geocore.frames.ellipsoid import GRS80, GSK2011, KRASOVSKY, PZ90, WGS84, Ellipsoid
 from geocore.frames.helmert import ARCSECOND, ZERO, Helmert, Triple, triple
 
+# The authority of a shift that was found from common points.
+FITTED = "fitted to common points"
+
 
 @dataclass(frozen=True)
 class Shift:

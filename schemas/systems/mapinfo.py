@@ -12,7 +12,8 @@ _ELLIPSOIDS = {
     28: "+ellps=WGS84",
     52: "+a=6378136 +rf=298.257839303",
 }
-# Ellipsoid and seven parameters to WGS 84, with rotations of the coordinate frame.
+# Ellipsoid and seven parameters to WGS 84, with rotations of the coordinate frame. GDAL's table
+# has the same parameters, but puts SK-42 and SK-95 on PZ-90's ellipsoid instead of Krasovsky's.
 _DATUMS = {
     104: (28, 0, 0, 0, 0, 0, 0, 0),
     1001: (3, 24, -123, -94, -0.02, 0.25, 0.13, 1.1),

@@ -284,3 +284,29 @@ def test_text_is_no_formula_and_comes_back_as_it_went(convert):
     ran = convert("name,latitude,longitude,normal_height,dh\n=1+1,55,37,150,-1.5\n", "sk42", "sk42")
     assert ran.out.endswith("\n'=1+1,55.0000000000,37.0000000000,150.00000,-1.5\n")
     assert convert(ran.out, "sk42", "sk42").out == ran.out
+
+
+SITE = """
+version = 1
+accuracy = 0.04
+hull = [[55.0, 37.0]]
+base = "sk42-gk:7"
+"""
+FITS = {
+    "plane": "[plane]\ncentre = [6e6, 7.4e6]\nshift = [1, 2]\nrotation = 0\nscales = [1, 1]",
+    "helmert": '[shift]\nsource = "wgs84"\ntranslation = [0,0,0]\nrotation = [0,0,0]\nscale = 0',
+}
+
+
+@pytest.mark.parametrize(("model", "height"), [("plane", 0.03), ("helmert", 0.05)])
+def test_sigmas_take_in_the_error_of_a_fit_and_own_to_a_published_shift(
+    convert, tmp_path, model, height
+):
+    (tmp_path / "site.toml").write_text(f'model = "{model}"{SITE}{FITS[model]}')
+    text = "name,B,L,sigma_north,sigma_east,sigma_height\nM,55.75,37.62,0.01,0.01,0.03\n"
+    ran = convert(text, "wgs84", "site.toml")
+    plan = (0.01**2 + 0.04**2 / 2) ** 0.5
+    assert table(ran).filter(like="sigma").iloc[0].tolist() == pytest.approx(
+        [plan, plan, height], abs=2e-5
+    )
+    assert ("good to about 3 m" in ran.err) == (model == "plane")
