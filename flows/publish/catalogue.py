@@ -28,9 +28,9 @@ DECIMALS = {
 
 
 def catalogue(survey: Survey) -> pd.DataFrame:
-    """Station, system, role and the columns of `DECIMALS`; x, y, z only if a system has them.
+    """Station, system, role, the columns of `DECIMALS`, and what the result is tied to.
 
-    Beside north and east, an empty x and y would be taken for the plane coordinates.
+    There is x, y, z only if a system has them: empty, they would pass for plane coordinates.
     """
     coordinates, positions = survey["coordinates"], survey["positions"]
     numbers = [name for name in DECIMALS if name not in "xyz" or coordinates[name].notna().any()]
@@ -39,7 +39,9 @@ def catalogue(survey: Survey) -> pd.DataFrame:
         index_of(table["station"], positions["station"]), allow_fill=True
     )
     table.insert(2, "role", roles)
-    return table
+    adjustment = survey.summary.get("adjustment", {})
+    # The file travels alone, and coordinates that float on a navigation fix look like any others.
+    return table.assign(tie=adjustment.get("tie"), height_tie=adjustment.get("height_tie"))
 
 
 def catalogue_csv(survey: Survey) -> bytes:

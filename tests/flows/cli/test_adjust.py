@@ -44,6 +44,16 @@ def test_a_trial_writes_the_promised_tables_and_the_published_catalogue(
     gap = (ours[published.columns] - published).abs().max()
     assert max(gap["north"], gap["east"]) < 0.002
     assert gap["normal_height"] < 0.004
+    assert set(ours["tie"]) == {"control"}
+
+
+def test_a_catalogue_on_no_control_says_so(cli, boundary, tmp_path):
+    (boundary / "survey.toml").unlink()
+    (boundary / "control.csv").unlink()
+    assert cli("adjust", boundary, "--out", tmp_path / "trial").code == 0
+    catalogue = pd.read_csv(tmp_path / "trial/catalogue.csv")
+    assert set(catalogue["system"]) == {"sk95-gk"}
+    assert set(catalogue["tie"]) == set(catalogue["height_tie"]) == {"none"}
 
 
 def test_a_trial_leaves_nothing_of_the_one_before(cli, boundary, tmp_path):
