@@ -10,4 +10,9 @@ from schemas.survey import Survey
 
 def trial(path: Path) -> Survey:
     """Ingest, adjust and reproject the survey in a folder or zip."""
-    return reproject(adjust(ingest(path)))
+    survey = reproject(adjust(ingest(path)))
+    if (wanted := survey.settings.deformation) and wanted.reference:
+        from flows.compare.findings import NOT_COMPARED
+
+        return survey.add(findings=[NOT_COMPARED(release=wanted.reference)])
+    return survey

@@ -24,5 +24,5 @@ def command(
         result = trial(survey)
     finally:
         logger.removeHandler(progress)
-    write_trial(result, out)
+    result = write_trial(result, out)
     print(*describe(result), f"Trial written to {out}; the gates were not run.", sep="\n")

@@ -44,6 +44,7 @@ def command(
     from flows.archive import Archive
     from flows.cli.summary import describe
     from flows.combine.folder import lay_out
+    from flows.compare import compare_with_reference
     from flows.gates import gates
     from flows.ingest import ingest
     from flows.publish import publish
@@ -70,7 +71,7 @@ def command(
                     "nothing is published. Go on with --accept, or use --settings.",
                 )
             else:
-                survey = reproject(adjust(survey))
+                survey = compare_with_reference(reproject(adjust(survey)), opened)
                 outcome = publish(survey, opened, decision, parents=parents)
                 status, location = outcome.status, outcome.release.location
                 ending = f"release {outcome.release.number} in {location}"
