@@ -3,11 +3,4 @@
 from schemas.systems.frames import frame_datum, frame_ellipsoid, frame_system
 from schemas.systems.resolve import conversion, resolve_system, system_kind
 
-__all__ = [
-    "conversion",
-    "frame_datum",
-    "frame_ellipsoid",
-    "frame_system",
-    "resolve_system",
-    "system_kind",
-]
+__all__ = ["conversion"]
