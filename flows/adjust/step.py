@@ -1,6 +1,6 @@
 """The adjustment step: first free, then on the control."""
 
-from flows.adjust import datums, naming
+from flows.adjust import datums, naming, unlocated
 from flows.adjust.control import Control, tested_control
 from flows.adjust.datums import Outcome
 from flows.adjust.free import free_adjustment
@@ -25,6 +25,13 @@ def adjust(survey: Survey) -> Survey:
     """
     if "gates" not in survey.summary:
         survey = set_aside_reversed(survey)
+    if unlocated.is_unlocated(survey):
+        adjusted = _adjust(unlocated.on_arbitrary_origin(survey))
+        return unlocated.without_place(adjusted, survey["stations"])
+    return _adjust(survey)
+
+
+def _adjust(survey: Survey) -> Survey:
     job = prepare(survey)
     with job.explained():
         outcome, control = _solve(job, datums.chosen_datum(job))

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flows.ingest.reading import Estimate, Reading
+from flows.ingest.reading import Reading
 from schemas.errors import SurveyError
 from schemas.findings import Finding, FindingKind
 from schemas.settings import Settings
@@ -71,13 +71,12 @@ class Part:
     frame: str | None = None
     geometry: Geometry | None = None
     companions: Sequence[str] = ()
-    estimate: Estimate | None = None
 
     @classmethod
     def of(cls, name: str, format: str, reading: Reading) -> "Part":
         tables = {table: to_arrow(table, columns) for table, columns in reading.tables.items()}
         tables = {table: rows for table, rows in tables.items() if len(rows)}
-        stated = reading.frame, reading.geometry, reading.companions, reading.estimate
+        stated = reading.frame, reading.geometry, reading.companions
         return cls(name, format, tables, reading.findings, *stated)
 
     def rows(self, table: str) -> int:

@@ -1,12 +1,9 @@
 """Preliminary positions: checking baselines against those stated, and chaining the rest."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from flows.ingest.control import control_positions
-from flows.ingest.reading import Estimate
 from flows.reversal import REASON, refusal
 from geocore.arrays import BoolArray, FloatArray, IntArray
 from geocore.quality.graph import must_keep
@@ -38,19 +35,9 @@ MAY_BE_REVERSED = FindingKind(
     "противоположен разности координат своих пунктов, но слишком короток для уверенного вывода.",
     *_SWAP,
 )
-NO_POSITION = FindingKind(
-    "ingest",
-    "no_position",
-    "warning",
-    "No file gives the position of any station, and baselines alone do not say where on the "
-    "Earth they are.",
-    "Ни в одном файле нет координат пунктов, а по одним векторам положение сети не определяется.",
-    "Add a point list with name, x, y, z (or latitude, longitude) of one station, or control.",
-    "Добавьте список с названием и X, Y, Z (или B, L) одного пункта либо исходные пункты.",
-)
 
 
-def locate(survey: Survey, estimates: Iterable[Estimate] = ()) -> Survey:
+def locate(survey: Survey) -> Survey:
     """The survey with reversed baselines rejected and a position for every station in reach."""
     stations, baselines = survey["stations"], survey["baselines"]
     ends = (baselines[column] for column in ("from_station", "to_station"))
@@ -66,23 +53,15 @@ def locate(survey: Survey, estimates: Iterable[Estimate] = ()) -> Survey:
     )
     lines = start[used], end[used], vectors[used]
     xyz = chain(xyz, *lines)
-    seeds, findings = {}, []
+    controlled = np.zeros(0, dtype=np.int64)
     if (missing := np.isnan(xyz[:, 0])).any():
-        rows, xyz_of_rows = control_positions(survey, missing)
-        xyz[rows], seeds["control"] = xyz_of_rows, rows.tolist()
+        controlled, xyz_of_control = control_positions(survey, missing)
+        xyz[controlled] = xyz_of_control
         xyz = chain(xyz, *lines)
-    for name, position, warning in estimates:
-        row = index_of([name], stations["station"])[0]
-        if row >= 0 and np.isnan(xyz[row, 0]):
-            xyz[row] = position
-            xyz = chain(xyz, *lines)
-            seeds.setdefault("estimate", []).append(row)
-            findings.append(warning)
     located_by = stations["located_by"].mask(~stated & np.isfinite(xyz[:, 0]), "chain")
-    for means, placed in seeds.items():
-        located_by.iloc[placed] = means
+    located_by.iloc[controlled] = "control"
     stations = stations.assign(**dict(zip(XYZ, xyz.T, strict=True)), located_by=located_by)
-    return survey.add({"stations": stations}, [NO_POSITION()] if np.isnan(xyz).all() else findings)
+    return survey.add({"stations": stations})
 
 
 def chain(xyz: FloatArray, start: IntArray, end: IntArray, vectors: FloatArray) -> FloatArray:

@@ -46,10 +46,11 @@ _HEADINGS = {
     "normal_height": "нормальная высота, высота нормальная, orthometric height, ortho height, "
     "ортометрическая высота, h normal, h norm, h норм, hγ, hn, h ortho, h бс, h балт, h бсв, "
     "абсолютная высота, абсолютная отметка, высота над уровнем моря, "
+    "h бсв 77, h бс 77, отм, абс отметка, высотная отметка, отметка пункта, отметка центра, "
     "отметка, отметка h, elevation, elev, level, rl",
     "ellipsoidal_height": "ellipsoid height, ellip height, ell height, h ell, h ellipsoidal, "
     "геодезическая высота, эллипсоидальная высота, высота геодезическая, h элл, h эл, h геод",
-    "height": "h, высота, высота h, h высота, height h, altitude, alt",
+    "height": "h, высота, высота h, h высота, высота пункта, height h, altitude, alt",
     "sigma_north": "sigma n, sn, sd north, sdn, σn, mn, sigma latitude, sigma lat, mb",
     "sigma_east": "sigma e, se, sd east, sde, σe, me, sigma longitude, sigma lon, ml",
     "sigma_height": "sigma h, sigma up, sigma u, sh, su, sd height, sdu, σh, mh, ско h, скп h",

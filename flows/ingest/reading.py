@@ -17,8 +17,6 @@ from schemas.numbers import parse_number, quoted
 from schemas.settings.ingest import Input
 from schemas.survey import Geometry
 
-Estimate = tuple[str, Sequence[float], Finding]
-
 HEAD_BYTES = 65536
 RESTORE = "Correct the line, or export the file again."
 
@@ -31,6 +29,8 @@ class Source:
     data: bytes = field(repr=False)
     options: Input = field(default_factory=Input)
     others: Mapping[str, "Source"] = field(default_factory=dict, repr=False)
+    # The path of the workbook that this is a sheet of.
+    workbook: str | None = None
 
     @cached_property
     def text(self) -> str:
@@ -66,6 +66,15 @@ class Source:
             other
             for name, other in self.others.items()
             if name != self.name and PurePosixPath(name).parent == folder
+        ]
+
+    def neighbours_in_workbooks(self) -> list["Source"]:
+        """The other files and sheets in the folder where this file, or its workbook, lies."""
+        folder = PurePosixPath(self.workbook or self.name).parent
+        return [
+            other
+            for name, other in self.others.items()
+            if name != self.name and PurePosixPath(other.workbook or name).parent == folder
         ]
 
     def error(self, line: int | None, cause: str, remedy: str) -> SurveyError:
@@ -117,8 +126,6 @@ class Reading:
     geometry: Geometry | None = None
     # Paths of neighbours that were read along with the file, so are neither read again nor skipped.
     companions: list[str] = field(default_factory=list)
-    # A guess at one station's geocentric position, and the warning to give if it has to be used.
-    estimate: Estimate | None = None
 
 
 @dataclass(frozen=True)

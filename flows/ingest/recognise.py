@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from flows.ingest.assemble import MEASUREMENTS, Part
 from flows.ingest.duplicates import DUPLICATE_FILE
 from flows.ingest.formats import formats
+from flows.ingest.formats.point_list import is_catalogue
+from flows.ingest.joined import refuse_joined
 from flows.ingest.reading import Format, Source
 from flows.ingest.sources import release
 from flows.ingest.text import is_document
@@ -35,7 +37,7 @@ _REMAINS = re.compile(
 
 
 def format_of(source: Source) -> Format | None:
-    if not source.head.strip():
+    if not source.head.strip() or is_catalogue(source):
         return None
     return next((each for each in formats() if each.recognise(source)), None)
 
@@ -71,6 +73,7 @@ def read_all(sources: Iterable[Source]) -> tuple[list[Part], dict[str, str], lis
 
 
 def _read(source: Source, format: Format, seen: dict[bytes, Part]) -> Part:
+    refuse_joined(source, format.name)
     part = Part.of(source.name, format.name, format.read(source))
     # However few its readings, a file that equals another to the byte is a copy. Larger
     # files, and those whose companions give them other stations, are compared by their rows.
@@ -101,6 +104,11 @@ def _skip(source: Source) -> Finding:
         raise source.error(1, "The file is empty or cut off at its start", "Copy it again.")
     if is_document(start):
         severity, why = "info", ("it is a document or a picture", "это документ или изображение")
+    elif is_catalogue(source):
+        why = (
+            "it is the catalogue of an earlier adjustment, which is read only as [control]",
+            "это каталог прежнего уравнивания, он читается только как файл раздела [control]",
+        )
     elif start.startswith(_PACKED):
         why = "of packed files only zips are opened", "из архивов открываются только zip"
     elif blank:

@@ -80,7 +80,8 @@ def opened(source: Source, allowance: Allowance, depth: int = 0) -> Iterator[Sou
         return
     sheets = workbook.sheets(book, source.name)
     for sheet, text in sheets.items():
-        yield _part(source, source.name if len(sheets) == 1 else f"{source.name}/{sheet}", text)
+        name = source.name if len(sheets) == 1 else f"{source.name}/{sheet}"
+        yield Source(name, text, source.options, source.others, workbook=source.name)
     if not sheets:
         yield source
 

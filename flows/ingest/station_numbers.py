@@ -93,9 +93,11 @@ def check_numbered(parts: Sequence[Part], aliases: Mapping[str, str]) -> None:
 
 def _find(source: Source) -> Source | None:
     """The nazv of `source`: by its name or else, where the files were renamed, by its content."""
-    neighbours = source.neighbours()
-    found = [other for other in neighbours if is_called(other, "nazv")]
-    found = found or [other for other in neighbours if _looks_like_names(other)]
+    # A workbook's own sheet goes before what lies beside the workbook.
+    circles = (source.neighbours, source.neighbours_in_workbooks)
+    tests = (lambda other: is_called(other, "nazv"), _looks_like_names)
+    searches = (list(filter(test, circle())) for test in tests for circle in circles)
+    found = next(filter(None, searches), [])
     if len(found) > 1:
         # izm2 goes with nazv2, and izm.001 with nazv.001.
         own = re.sub("izm|koor", "nazv", source.name.lower())

@@ -78,8 +78,7 @@ def ingest(path: Path, survey_id: str | None = None) -> Survey:
         _check_systems(survey, file)
     survey = reduce_to_marks(exclude(survey, file, aliases))
     if survey.geometry == "geocentric":
-        estimates = filter(None, (part.estimate for part in parts))
-        survey = locate(survey, [(aliases.get(n, n), xyz, note) for n, xyz, note in estimates])
+        survey = locate(survey)
 
     kinds = formats_by_file(files, found | roles)
     inputs = tuple(InputFile(name, *stored[name].checksum(), kinds[name]) for name in files)

@@ -43,11 +43,40 @@ TOTALS = FindingKind(
     "ingest",
     "totals_row",
     "info",
-    "Line {source_line} of {source_file} is a row of totals and was not read.",
-    "Строка {source_line} файла {source_file} — итоговая, она не прочитана.",
+    "Line {source_line} of {source_file} is a row of totals or a signature, and was not read.",
+    "Строка {source_line} файла {source_file} — итог или подпись, она не прочитана.",
+)
+UNREAD = FindingKind(
+    "ingest",
+    "unread_column",
+    "warning",
+    "Columns of {source_file} that were not read: {headings}.",
+    "В файле {source_file} не прочитаны столбцы: {headings}.",
+    "If one is needed, correct its heading.",
+    "Если столбец нужен, исправьте его заголовок.",
 )
 _NO_VALUE = r"^([-–—]+|(?i:n/?a|nan|null|none|нет))$"
 _TOTALS = {fold(word) for word in ("total", "totals", "итого", "всего")}
+_SIGNATURE = re.compile(
+    r"(?i)(?:(?:состав|провер|выполн|вычисл|исполн)ила?|исполнитель|(?:checked|compiled) by)\b"
+)
+# Columns that plainly hold no part of a measurement.
+_REMARKS = {
+    fold(word)
+    for word in ("note", "notes", "remark", "comment", "date", "№", "№ п/п", "примечание", "дата")
+}
+
+
+def unread_columns(source: Source, header: Header, known: Collection[str] = ()) -> list[Finding]:
+    """A warning of the headings that name no column: a misspelt one would be lost unseen."""
+    unread = [
+        quoted(heading)
+        for place, heading in enumerate(header.headings)
+        if place not in header.places.values()
+        and heading not in known
+        and fold(heading) not in {"", *_REMARKS}
+    ]
+    return [UNREAD(headings=", ".join(unread), source_file=source.name)] if unread else []
 
 
 def read_table(source: Source, header: Header, numeric: Collection[str] = ()) -> "Table":
@@ -238,10 +267,14 @@ class Table:
         return grouped, decimal
 
     def drop_totals(self) -> None:
-        """Leaves out a last row that a spreadsheet's sums fill."""
-        last = [column[-1].as_py() for column in self.cells.columns] if len(self) else []
-        first = next((cell for cell in last if cell is not None), None)
-        if isinstance(first, str) and fold(first) in _TOTALS:
+        """Leaves out the last rows, where a spreadsheet's sums or the signatures fill them."""
+        while len(self):
+            last = (column[-1].as_py() for column in self.cells.columns)
+            first = next((cell for cell in last if cell is not None), None)
+            if not isinstance(first, str) or not (
+                fold(first) in _TOTALS or _SIGNATURE.match(first)
+            ):
+                return
             columns, lines, widths = self.cells
             self.cells = Cells([column[:-1] for column in columns], lines[:-1], widths[:-1])
             self.findings.append(TOTALS(source_file=self.source.name, source_line=int(lines[-1])))

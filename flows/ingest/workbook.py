@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from datetime import timedelta
+from typing import Any
 
 from flows.ingest.bundle import Zip
 from schemas.errors import SurveyError
@@ -11,6 +12,17 @@ from schemas.errors import SurveyError
 # The reader lays a sheet out in full, up to its farthest cell: three million rows of 20 columns.
 MAX_CELLS = 60_000_000
 _OLE = b"\xd0\xcf\x11\xe0"
+# A cell that LibreOffice marks as an error, or a formula that shows one.
+_ODS_ERROR = re.compile(
+    rb'<table:table-cell((?=[^<>]*calcext:value-type="error")[^<>]*[^<>/]'
+    rb"|(?=[^<>]*table:formula=)[^<>]*[^<>/](?=>\s*<text:p>(?:#[^<#\s\d][^<]*|Err:\d+)<))>"
+)
+# The records BOOLERR and FORMULA of [MS-XLS], where they hold one of the seven errors.
+_XLS_CODE = rb"[\x00\x07\x0f\x17\x1d\x24\x2a]"
+_XLS_ERROR = re.compile(rb"(\x05\x02\x08\x00.{3}\x00..)" + _XLS_CODE + rb"\x01", re.DOTALL)
+_XLS_FAILED = re.compile(
+    rb"(\x06\x00.{5}\x00..)\x02\x00" + _XLS_CODE + rb"(?=...\xff\xff)", re.DOTALL
+)
 
 
 def is_old_workbook(name: str, start: bytes) -> bool:
@@ -43,32 +55,47 @@ def check_extent(archive: Zip) -> None:
 
 
 def with_errors_shown(archive: Zip, data: bytes) -> bytes:
-    """The xlsx with #REF! and its like as text: the reader would give an empty cell for them."""
-    parts = {entry: archive.read(entry) for entry in archive.entries if entry.startswith("xl/")}
-    if not any(b' t="e"' in part for part in parts.values()):
+    """The xlsx or ods with #REF! and its like as text: the reader would give nothing, or 0."""
+    changed = {}
+    for entry in archive.entries:
+        if entry.startswith("xl/"):
+            if b' t="e"' in (part := archive.read(entry)):
+                changed[entry] = part.replace(b' t="e"', b' t="str"')
+        elif entry == "content.xml":
+            part, count = _ODS_ERROR.subn(_as_text, archive.read(entry))
+            if count:
+                changed[entry] = part
+    if not changed:
         return data
     mended = io.BytesIO()
     with zipfile.ZipFile(mended, "w") as book:
         for entry in archive.entries:
-            part = parts[entry] if entry in parts else archive.read(entry)
-            book.writestr(entry, part.replace(b' t="e"', b' t="str"'))
+            book.writestr(entry, changed.get(entry) or archive.read(entry))
     return mended.getvalue()
+
+
+def _as_text(cell: re.Match[bytes]) -> bytes:
+    kept = re.sub(rb'\s(?:office|calcext):[\w-]+="[^"]*"', b"", cell[1])
+    return b'<table:table-cell office:value-type="string"' + kept + b">"
+
+
+def _xls_with_errors_marked(data: bytes) -> bytes:
+    """The xls with each error turned to a truth value, which the reader does not drop."""
+    data = _XLS_ERROR.sub(lambda record: record[1] + b"\x01\x00", data)
+    return _XLS_FAILED.sub(lambda record: record[1] + b"\x01\x00\x01", data)
 
 
 def sheets(data: bytes, name: str) -> dict[str, bytes]:
     """The text of each sheet that holds anything, by its name; line n is row n."""
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
-
     named = name.lower().endswith((".xls", ".xlsx"))
     if data.startswith(_OLE) and not named and "Workbook".encode("utf-16-le") not in data:
         return {}
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        found = {
-            sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            for sheet in book.sheets_metadata
-            if sheet.visible == SheetVisibleEnum.Visible
-        }
+        found = _rows(data)
+        if data.startswith(_OLE) and (marked := _xls_with_errors_marked(data)) != data:
+            for sheet, rows in _rows(marked).items():
+                for row, other in zip(found[sheet], rows, strict=True):
+                    row[:] = [a if a == b else "#ERROR!" for a, b in zip(row, other, strict=True)]
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic of the Rust reader is no Exception.
@@ -81,6 +108,17 @@ def sheets(data: bytes, name: str) -> dict[str, bytes]:
         sheet: "".join("\t".join(map(_cell, row)) + "\n" for row in rows).encode()
         for sheet, rows in found.items()
         if any(cell != "" for row in rows for cell in row)
+    }
+
+
+def _rows(data: bytes) -> dict[str, list[list[Any]]]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    return {
+        sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+        for sheet in book.sheets_metadata
+        if sheet.visible == SheetVisibleEnum.Visible
     }
 
 

@@ -82,7 +82,7 @@ def ground_lines(desk: Desk, points: PointList, path: Path) -> Columns:
 
 def tower(desk: Desk, path: Path, sighted_height: float) -> Columns:
     """The elements from each base and their mean; a broken tolerance is a finding."""
-    found, checks = read_field_book(desk.source(path), sighted_height)
+    found, checks = read_field_book(desk.source(path), sighted_height, desk.findings)
     desk.findings.extend(over_tolerance(c, path.stem, path.name) for c in checks if not c.passed)
     elements = np.array([found.first.elements, found.second.elements, found.elements])
     return {"base": ["B-A", "D-B", "mean"], **dict(zip(Elements._fields, elements.T, strict=True))}

@@ -12,14 +12,13 @@ from flows.convert.checks import check, refuse_lost
 from flows.ingest.points import read_points
 from flows.ingest.reading import Source
 from flows.ingest.sources import open_file
-from flows.ingest.table import Table, find_header, read_table
+from flows.ingest.table import Table, find_header, read_table, unread_columns
 from flows.ingest.table_columns import ENDS
 from geocore.arrays import BoolArray, FloatArray, IntArray, propagate
 from geocore.frames.conversion import Conversion
 from geocore.frames.system import Kind, System
 from schemas.errors import SurveyError
 from schemas.findings import Finding, FindingKind
-from schemas.numbers import quoted
 from schemas.settings import Settings
 from schemas.survey import index_of
 from schemas.systems import resolve_system
@@ -35,15 +34,6 @@ NORMAL_HEIGHTS = FindingKind(
     "6,4 м высоты квазигеоида.",
     "Give ellipsoidal heights, as `geoledger convert --geoid` makes them.",
     "Задайте геодезические высоты, например через `geoledger convert --geoid`.",
-)
-UNREAD = FindingKind(
-    "ingest",
-    "unread_column",
-    "warning",
-    "Columns of {source_file} that were not read: {headings}.",
-    "В файле {source_file} не прочитаны столбцы: {headings}.",
-    "If one belongs to the problem, correct its heading.",
-    "Если столбец нужен для решения, исправьте его заголовок.",
 )
 # What `read` and `solve inverse` print besides what a problem takes.
 _PASSED_ON = {
@@ -185,13 +175,7 @@ class Desk:
         if not len(table):
             raise source.error(header.line, "The table has no rows", "Add them below the header.")
         self.findings.extend(table.findings)
-        unread = [
-            quoted(heading)
-            for place, heading in enumerate(header.headings)
-            if heading and place not in header.places.values() and heading not in _PASSED_ON
-        ]
-        if unread:
-            self.findings.append(UNREAD(headings=", ".join(unread), source_file=source.name))
+        self.findings.extend(unread_columns(source, header, _PASSED_ON))
         return table
 
     def lines(self, path: Path, columns: Mapping[str, Sequence[str]], *needed: str) -> Table:

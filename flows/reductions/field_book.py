@@ -3,10 +3,11 @@
 import numpy as np
 
 from flows.ingest.reading import Source
-from flows.ingest.table import Table, find_header, read_table
+from flows.ingest.table import Table, find_header, read_table, unread_columns
 from geocore.arrays import FloatArray
 from geocore.errors import GeodesyError
 from geocore.reductions.centring import Centring, Check, centring_elements
+from schemas.findings import Finding
 
 COLUMNS = {
     "station": ("at", "from", "станция", "точка стояния"),
@@ -22,8 +23,13 @@ _LETTERS = str.maketrans("АВСН", "ABCH")
 _FACES_ARCSEC = 20
 
 
-def read_field_book(source: Source, sighted_height: float) -> tuple[Centring, list[Check]]:
-    """The tower's elements, and every check on them, those between the two faces first."""
+def read_field_book(
+    source: Source, sighted_height: float, findings: list[Finding]
+) -> tuple[Centring, list[Check]]:
+    """The tower's elements, and every check on them, those between the two faces first.
+
+    What is noticed in reading is added to `findings`.
+    """
     header = find_header(source, COLUMNS, lambda found: {"station", "target"} <= found)
     if header is None:
         raise source.error(
@@ -33,6 +39,7 @@ def read_field_book(source: Source, sighted_height: float) -> tuple[Centring, li
         )
     table = read_table(source, header)
     table.require("direction", "zenith", "distance")
+    findings += [*table.findings, *unread_columns(source, header)]
     stations, targets = (
         [name.upper().translate(_LETTERS) for name in table.names(column).to_pylist()]
         for column in ("station", "target")

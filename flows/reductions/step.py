@@ -93,7 +93,7 @@ def _towers(
         assert survey.folder is not None
         source = open_file(survey.folder / tower.file, survey.settings.input)[0]
         source.name = tower.file
-        found, checks = read_field_book(source, tower.sighted_height)
+        found, checks = read_field_book(source, tower.sighted_height, findings)
         findings += [over_tolerance(c, station, tower.file) for c in checks if not c.passed]
         towers[station] = tower, found.elements
     return towers

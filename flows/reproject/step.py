@@ -44,6 +44,8 @@ def reproject(survey: Survey) -> Survey:
         return _in_own_grid(survey)
     positions = survey["positions"]
     xyz = np.ascontiguousarray(positions[XYZ].to_numpy(float))
+    if np.isnan(xyz).all():
+        return _nowhere(survey)
     survey = _with_key(survey, xyz)
     settings, source = survey.settings, frame_system(survey.settings)
     covariance = unpack_covariance(positions[COVARIANCE].to_numpy(float))
@@ -86,6 +88,17 @@ def reproject(survey: Survey) -> Survey:
         **heights.tables,
     }
     return survey.add(tables, dict.fromkeys(findings + heights.findings), {"reprojection": record})
+
+
+def _nowhere(survey: Survey) -> Survey:
+    """Baselines with no position have coordinates in no system."""
+    record = {
+        "frame": frame_system(survey.settings).datum.name,
+        "systems": [],
+        "transformations": [],
+        "heights": {"method": None, "benchmarks": 0, "grid": None, "leave_one_out_rms": None},
+    }
+    return survey.add(summary={"reprojection": record})
 
 
 def _with_key(survey: Survey, xyz: FloatArray) -> Survey:

@@ -30,7 +30,7 @@ TABLES = {
         number("eta", "arcsec", "Deflection of the vertical in the prime vertical"),
         text("held", "Components that the files hold fixed: letters of 'neu' or of 'xyz'"),
         text("datum_point", "Components that the files put under inner constraints, of 'neu'"),
-        text("located_by", "file, control, estimate, or chain: carried along baselines"),
+        text("located_by", "file, control, or chain: carried along baselines"),
         *SOURCE,
     ],
     "baselines": [

@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 from flows.ingest.numbers import matches
 from flows.ingest.reading import Format, Reading, Source
 from flows.ingest.station_numbers import is_called, name_stations
-from flows.ingest.table import Header, Table, find_header, read_table
+from flows.ingest.table import Header, Table, find_header, read_table, unread_columns
 from flows.ingest.table_columns import ENDS, STATUS, choice, status_columns, times
 from geocore.arrays import FloatArray
+from schemas.tables import schemas
 from schemas.tables.columns import COVARIANCE, CROSS_COVARIANCE, VECTOR
 
 _SIGMAS = ["sigma_x", "sigma_y", "sigma_z"]
@@ -52,6 +53,7 @@ def _read(source: Source) -> Reading:
     numeric = [*VECTOR, *COVARIANCE, *_SIGMAS, *_CORRELATIONS]
     table = read_table(source, header, numeric)
     table.require(*ENDS, *VECTOR)
+    table.findings += unread_columns(source, header, schemas()["baselines"].names)
     if not len(table):
         raise source.error(header.line, "The table has no baselines", "Export it again.")
     columns: dict[str, Any] = {

@@ -14,16 +14,18 @@ import pyarrow.compute as pc
 
 from flows.ingest.cells import BLANKS, Layout, check_title, find_rows, first_lines, split
 from flows.ingest.cells import without_trailing as trimmed
-from flows.ingest.headings import unit_of
+from flows.ingest.headings import Headings, unit_of
 from flows.ingest.numbers import matches
 from flows.ingest.reading import RESTORE, Format, Reading, Source
 from flows.ingest.station_numbers import name_stations
-from flows.ingest.table import Header, Table, find_header, read_table
+from flows.ingest.table import Header, Table, find_header, read_table, unread_columns
 from flows.ingest.table_columns import ENDS, STATUS, choice, status_columns
 from geocore.arrays import BoolArray, FloatArray
 from schemas.angles import parse_angle
+from schemas.errors import SurveyError
 from schemas.numbers import is_number, parse_number, quoted
 from schemas.observations import KINDS
+from schemas.tables import schemas
 
 # Slope or horizontal, as the rest of the survey will show.
 DISTANCE = "distance"
@@ -73,6 +75,7 @@ def _read_table(source: Source) -> Reading:
     if [cell.lower() for cell in trimmed(header.headings)] == _BOOK_HEADER.lower().split():
         return _read_rows(source)
     table = read_table(source, header)
+    table.findings += unread_columns(source, header, schemas()["observations"].names)
     table.check_end(["value", "sigma", *_HEIGHTS])
     return _observations(table, bare_angles=True)
 
@@ -99,7 +102,26 @@ def _is_rows(source: Source) -> bool:
     if layout is None or 2 * len(layout.rows) < len(first_lines(source)) - 3:
         return False
     known = {**_CODES, **source.options.codes}
-    return 3 * sum(parse_number(row[2]) in known for row in layout.rows) >= len(layout.rows)
+    if 3 * sum(parse_number(row[2]) in known for row in layout.rows) < len(layout.rows):
+        return False
+    if _is_headed_otherwise(source, layout):
+        # Any table may have a small whole number in its third column.
+        try:
+            _read_rows(source)
+        except SurveyError:
+            return False
+    return True
+
+
+def _is_headed_otherwise(source: Source, layout: Layout) -> bool:
+    """Whether every column has a heading, and none is that of an observation."""
+    above = [line for number, line in first_lines(source) if number < layout.line]
+    cells = trimmed(split(above[-1], layout.separator)) if above else []
+    return (
+        layout.separator != BLANKS
+        and len(cells) == len(layout.rows[0])
+        and not any(is_number(cell) or Headings(_COLUMNS).match(cell) for cell in cells)
+    )
 
 
 def _read_rows(source: Source) -> Reading:

@@ -1,5 +1,7 @@
 """A point list that survey.toml does not name: preliminary positions, held where it says so."""
 
+import re
+
 import numpy as np
 
 from flows.ingest.cells import first_lines
@@ -11,7 +13,12 @@ from geocore.frames.ellipsoid import WGS84
 from schemas.findings import Finding
 from schemas.tables.columns import XYZ
 
-_TITLE_LINES = 12
+TITLE_LINES = 12
+
+
+def is_catalogue(source: Source) -> bool:
+    """Whether the file is a catalogue.csv: results, in systems that need not be the frame."""
+    return bool(re.match(r"\W*station\W+system\W+role\W", source.head))
 
 
 def _recognise(source: Source) -> bool:
@@ -24,7 +31,7 @@ def _recognise(source: Source) -> bool:
     below = [line for number, line in lines if number >= header.first_row]
     return (
         ("station" in found or ("n" in found and "e" not in found))
-        and len(lines) - len(below) <= _TITLE_LINES
+        and len(lines) - len(below) <= TITLE_LINES
         and (
             2 * len(found) > len(header.headings)
             or (header.separator != " " and any(header.separator in line for line in below[:1]))

@@ -7,8 +7,8 @@ nazv   N, name
 
 import numpy as np
 
-from flows.ingest.cells import Layout, check_title, find_rows, read_cells
-from flows.ingest.formats.point_list import read_point_list
+from flows.ingest.cells import Layout, check_title, find_rows, first_lines, read_cells
+from flows.ingest.formats.point_list import TITLE_LINES, read_point_list
 from flows.ingest.point_columns import find_point_header, on_earth
 from flows.ingest.reading import Format, Reading, Source
 from flows.ingest.station_numbers import is_called, name_stations
@@ -32,8 +32,16 @@ def _izm_layout(source: Source) -> Layout | None:
     return find_rows(source, _fits_izm)
 
 
+def _fills_file(source: Source, layout: Layout | None) -> bool:
+    """Whether the rows are the file's matter, and not a few lines far down a program's report."""
+    if layout is None:
+        return False
+    above = sum(number < layout.line for number, _ in first_lines(source))
+    return above <= max(TITLE_LINES, len(layout.rows))
+
+
 def _is_izm(source: Source) -> bool:
-    return is_called(source, "izm", exactly=True) or _izm_layout(source) is not None
+    return is_called(source, "izm", exactly=True) or _fills_file(source, _izm_layout(source))
 
 
 def _read_izm(source: Source) -> Reading:
@@ -68,7 +76,9 @@ def _fits_koor(cells: list[str]) -> bool:
 def _is_koor(source: Source) -> bool:
     if find_point_header(source):
         return False
-    return is_called(source, "koor", exactly=True) or find_rows(source, _fits_koor) is not None
+    if is_called(source, "koor", exactly=True):
+        return True
+    return _fills_file(source, find_rows(source, _fits_koor))
 
 
 def _read_koor(source: Source) -> Reading:

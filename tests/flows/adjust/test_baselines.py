@@ -223,8 +223,7 @@ def test_refusals_of_a_survey_with_no_place_or_no_observations():
     with pytest.raises(SurveyError, match="not on the surface of the Earth"):
         adjust(network.survey())
     network.preliminary[:] = np.nan
-    with pytest.raises(SurveyError, match=r"datum is missing.*P0, P1"):
-        adjust(network.survey())
+    assert adjust(network.survey())["positions"]["x"].isna().all()
     with pytest.raises(SurveyError, match="no observation"):
         adjust(survey())
 

@@ -115,16 +115,6 @@ def test_chaining_follows_long_paths_either_way_and_stops_where_they_end():
     assert np.isnan(got[500:]).all()
 
 
-def test_a_survey_with_no_position_at_all_says_so_and_is_not_adjusted(tmp_path, cli):
-    (tmp_path / "a.csv").write_text(simulated.text_of("baselines-table", simulated.lines(3)))
-    survey = ingest(tmp_path)
-    assert positions(survey).isna().all(axis=None)
-    assert len(findings(survey, "no_position")) == 1
-    ran = cli("adjust", tmp_path / "a.csv", "--out", tmp_path / "out")
-    assert ran.code == 1
-    assert "position of one station" in ran.err
-
-
 def test_exclude_takes_a_pair_in_either_order(boundary):
     edit(
         boundary / "survey.toml",

@@ -37,18 +37,6 @@ ROUGH_VERTICAL = FindingKind(
     "Add a P record for one station, or C records with elevations for three.",
     "Добавьте запись P для одного пункта или записи C с высотами для трёх.",
 )
-GUESSED = FindingKind(
-    "format",
-    "position_guessed",
-    "warning",
-    "{source_file} does not name its coordinate system, so {from_station} is placed on the Earth "
-    "by the tilt of the vectors. The network's shape is right, but ALL ITS COORDINATES may be "
-    "kilometres out.",
-    "В файле {source_file} не указана система координат, поэтому пункт {from_station} размещён "
-    "по наклону векторов. Форма сети верна, но ВСЕ ЕЁ КООРДИНАТЫ могут быть смещены на километры.",
-    "Give control under [control], or a point list with the position of one station.",
-    "Задайте исходные пункты в разделе [control] или список с координатами одного пункта.",
-)
 
 _SIGN = re.compile(
     r"^[ \t]*(?:\.GPS[ \t]+[A-Z]|G0[ \t]+'|G1[ \t]+\S+[ \t].*\n\s*G2(?:[ \t]+\S+){3}\s+G3[ \t])",
@@ -217,11 +205,11 @@ class _File:
         self.row_weights.append(self.weights)
         self.expected = "G1"
 
-    def _up(self, near: vertical.Vertical | None) -> FloatArray:
+    def _up(self, near: FloatArray | None) -> FloatArray:
         if self.geocentric:
             return vertical.from_geocentric(self.geocentric)
-        if near:
-            return near.up
+        if near is not None:
+            return near
         self.found.note(ROUGH_VERTICAL, None)
         return vertical.from_errors(self.found.baselines.close().covariances)
 
@@ -248,7 +236,8 @@ class _File:
         measured = {name for pair in ends for name in pair}
         geodetic = {name: place for name, place in self.geodetic.items() if name in measured}
         near = vertical.from_geodetic(geodetic, vectors.values)
-        near = near or vertical.from_grid(self.grid, ends, vectors.values)
+        if near is None:
+            near = vertical.from_grid(self.grid, ends, vectors.values)
         up = self._up(near) if np.ptp(weights, axis=2).any() else np.zeros(3)
         upright = np.outer(up, up)
         planes = np.stack([np.eye(3) - upright, upright])
@@ -257,10 +246,7 @@ class _File:
         vectors.covariances += np.tensordot(2 * weights[:, 1] ** 2, planes, 1)
         if self.antennas:
             self.found.note(AT_ANTENNAS, self.antennas[0], what=self.antennas[1])
-        if near is None:
-            return self.found.reading()
-        warning = GUESSED(source_file=self.source.name, from_station=near.station)
-        return self.found.reading(estimate=(near.station, near.position(), warning))
+        return self.found.reading()
 
 
 def _time(description: str) -> datetime | None:

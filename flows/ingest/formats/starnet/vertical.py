@@ -1,7 +1,6 @@
 """Which way is up, for a STAR*NET file: its projection is kept in another file, the project's."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,35 +10,22 @@ from geocore.frames.ellipsoid import WGS84, horizon
 Places = Mapping[str, Sequence[float]]
 
 
-class Vertical(NamedTuple):
-    """The geocentric unit vector up, at or near a station."""
-
-    station: str
-    up: FloatArray
-
-    def position(self) -> list[float]:
-        """The point of the ellipsoid that has this normal."""
-        x, y, z = self.up
-        angles = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
-        return WGS84.to_geocentric([*angles, 0.0]).tolist()
-
-
 def from_geocentric(places: Places) -> FloatArray:
     return WGS84.horizon_at(np.mean(list(places.values()), axis=0))[2]
 
 
-def from_geodetic(places: Places, vectors: FloatArray) -> Vertical | None:
+def from_geodetic(places: Places, vectors: FloatArray) -> FloatArray | None:
     """The project says whether west or east is positive; the vectors lie flat on the true one."""
     if not places:
         return None
-    name, (latitude, longitude) = next(iter(places.items()))
+    latitude, longitude = next(iter(places.values()))
     ups = horizon(latitude, np.array([longitude, -longitude]))[:, 2]
-    return Vertical(name, ups[np.argmin(np.abs(vectors @ ups.T).sum(axis=0))])
+    return ups[np.argmin(np.abs(vectors @ ups.T).sum(axis=0))]
 
 
 def from_grid(
     places: Places, ends: Sequence[tuple[str, str]], vectors: FloatArray
-) -> Vertical | None:
+) -> FloatArray | None:
     """The height axis of the rotation that best lays the vectors on the grid coordinates.
 
     The coordinates may be in any unit, and either north or east may come first.
@@ -66,8 +52,7 @@ def from_grid(
     misfit = grid - turned * np.sum(grid * turned) / np.sum(turned**2)
     if np.linalg.norm(misfit) >= 0.05 * np.linalg.norm(grid):
         return None
-    row, end = divmod(int(np.argmin(squares)), 2)
-    return Vertical(ends[rows[row]][end], rotation[2])
+    return rotation[2]
 
 
 def from_errors(covariances: FloatArray) -> FloatArray:

@@ -88,6 +88,8 @@ def _test_point(survey: Survey, summary: Mapping[str, Any], words: Words) -> Poi
 
 def _datum_point(survey: Survey, summary: Mapping[str, Any], words: Words) -> Point:
     label, tie = words("point.datum"), summary["tie"]
+    if survey.geometry == "geocentric" and survey["positions"]["x"].isna().all():
+        return Point("warning", label, words("point.no_position"))
     if tie == "none":
         return Point("warning", label, words("point.tie_none"))
     text = words(f"point.tie_{tie}", count=len(summary.get("control") or ()))

@@ -205,15 +205,13 @@ def test_starnet_factors_scale_sigmas_in_the_horizon(stations):
     assert not codes(reading)
 
 
-def test_grid_coordinates_place_a_starnet_file_only_as_a_last_resort(tmp_path):
+def test_grid_coordinates_do_not_place_a_starnet_file(tmp_path):
     text = grid_records([0, 1]) + re.sub(r"^C .*\n", "", text_of(STARNET), flags=re.M)
     (tmp_path / "job.dat").write_text(text)
     alone = ingest(tmp_path)
-    assert "position_guessed" in set(alone["findings"].code)
-    assert_allclose(vectors(alone["stations"]), list(PLACES.values()), rtol=0, atol=2000)
+    assert np.isnan(vectors(alone["stations"])).all()
     (tmp_path / "known.csv").write_text("name,x,y,z\nN101,{},{},{}\n".format(*START))
     placed = ingest(tmp_path)
-    assert "position_guessed" not in set(placed["findings"].code)
     assert_allclose(vectors(placed["stations"]), list(PLACES.values()), rtol=0, atol=0.01)
 
 
