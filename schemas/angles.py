@@ -21,7 +21,7 @@ _HEMISPHERES = {
 _PART = r"(\d+(?:[.,]\d*)?)"
 _DEGREE = r"(?:[°º˚⁰*^]|deg|град\.?|гр\.?|[doо])"
 _MINUTE = r"(?:['′’‘´`ʹ]|min|мин\.?|m)"
-_SECOND = r"""(?:["″”“ʺ]|['′’‘´`ʹ]{2}|sec|сек\.?)"""
+_SECOND = r"""(?:["″”“ʺ˝]|['′’‘´`ʹ]{2}|sec|сек\.?)"""
 _GAP = r"(?:\s*[:-]\s*|\s+)"
 _SEXAGESIMAL = re.compile(
     rf"{_PART}(?:(?:\s*{_DEGREE}\s*|{_GAP}){_PART}"

@@ -5,6 +5,8 @@ koor   N, X, Y, Z
 nazv   N, name
 """
 
+import re
+
 import numpy as np
 
 from flows.ingest.cells import Layout, check_title, find_rows, first_lines, read_cells
@@ -56,6 +58,11 @@ def _read_izm(source: Source) -> Reading:
     cells = read_cells(source, layout.separator, layout.line, len(_IZM), range(2, len(_IZM)))
     table = Table(source, cells, {name: place for place, name in enumerate(_IZM)})
     table.check_end(_IZM[2:])
+    if len(table) == 1 and not source.ends_in_newline:
+        # With no row above to compare with, the exponents of the same row show the cut.
+        *others, last = (re.sub(r"^[^EeDd]*", "", cell) for cell in layout.rows[0][5:])
+        if len(last) < min(map(len, others)):
+            raise source.cut_off(layout.line, "its last number")
     columns = {
         **{name: table.numbers(name, required=True) for name in _IZM[2:]},
         **{name: table.names(name) for name in _IZM[:2]},

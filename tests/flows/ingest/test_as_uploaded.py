@@ -138,3 +138,18 @@ def test_a_field_book_reads_alike_with_tabs_and_reports_an_unknown_column(root):
     wider = text.replace("\n", ",\n").replace("distance,", "distance,zenith rihgt")
     read_field_book(source(wider), 0.0, noticed)
     assert [finding.code for finding in noticed] == ["unread_column"]
+
+
+def test_an_izm_cut_in_the_exponent_of_its_first_row_is_refused(boundary):
+    row = (boundary / "izm").read_text().splitlines()[0]
+    (boundary / "izm").write_text(row)
+    assert len(read_file(boundary / "izm").tables["baselines"]) == 1
+    for lost in range(1, 12):
+        (boundary / "izm").write_text(row[:-lost])
+        with pytest.raises(SurveyError, match="line 1"):
+            read_file(boundary / "izm")
+
+
+def test_a_double_acute_accent_stands_for_seconds():
+    points = read_points(source("Пункт;B;L\nА;55º45´36˝;37º36´00˝\n"), "geodetic")
+    assert points[["latitude", "longitude"]].iloc[0].tolist() == pytest.approx([55.76, 37.6])
