@@ -120,7 +120,9 @@ class Job:
                 )
         if (nodes >= self.network.nodes).any():
             cause = "The control is not enough to estimate scale and rotations"
-            if released := [f.from_station for f in self.findings if f.code == "control_released"]:
+            if released := [
+                str(f.from_station) for f in self.findings if f.code == "control_released"
+            ]:
                 cause += f" without {naming.listed(released)}, which the other control contradicts"
             return SurveyError(
                 cause,

@@ -11,8 +11,9 @@ from flows.control import place_control
 from flows.control.points import control_system_name
 from flows.reproject.heights import normal_heights
 from flows.reproject.lines import Lines
-from flows.reproject.notices import place_notices, route_notices, shift_record
+from flows.reproject.notices import epoch_notices, place_notices, shift_notices, shift_record
 from flows.reproject.systems import chosen_names, in_one_zone
+from flows.reproject.tie import from_tie, tie_accuracy, tie_notices
 from geocore.accuracy import deviation, error_ellipse
 from geocore.arrays import FloatArray, unpack_covariance
 from geocore.frames.conversion import Conversion
@@ -72,13 +73,19 @@ def reproject(survey: Survey) -> Survey:
         line_parts.append((route.target.name, measured))
         findings += place_notices(route.target, own, geodetic, positions["station"])
     used = [*routes, to_control]
-    findings += [finding for route in used for finding in route_notices(route)]
+    findings += [finding for route in used for finding in shift_notices(route)]
+    ways = [from_tie(survey, to_control, route) for route in routes]
+    for way in ways:
+        findings += epoch_notices(way) + tie_notices(survey, way)
     shifts = {
         replace(shift, inverse=False): shift for route in used[::-1] for shift in route.shifts
     }
     record = {
         "frame": source.datum.name,
-        "systems": [_system_record(route) for route in routes],
+        "systems": [
+            _system_record(route) | {"accuracy_from_tie": tie_accuracy(survey, way)}
+            for route, way in zip(routes, ways, strict=True)
+        ],
         "transformations": [shift_record(shift, settings.epoch) for shift in shifts.values()],
         "heights": heights.record,
     }
@@ -200,7 +207,7 @@ def _in_own_grid(survey: Survey) -> Survey:
         "frame": None,
         "systems": [
             {"name": name, "kind": "plane"}
-            | dict.fromkeys(["datum", "zone", "pipeline", "accuracy", "fit"])
+            | dict.fromkeys(["datum", "zone", "pipeline", "accuracy", "accuracy_from_tie", "fit"])
         ],
         "transformations": [],
         "heights": {"method": "adjusted" if levelled else None, "benchmarks": 0}

@@ -36,7 +36,8 @@ from tests.flows.publish.report.reports import (
 @pytest.fixture(scope="module")
 def sound():
     """A network on three known points, with nothing to remark on."""
-    survey = mesh(30, control={"file": "control.csv", "system": "wgs84-xyz"})
+    tie = {"file": "control.csv", "system": "wgs84-xyz"}
+    survey = mesh(30, control=tie, output={"systems": ["wgs84-gk"]})
     control = frame("control", survey["stations"].iloc[:3][["station", "x", "y", "z"]])
     return finished(survey.add({"control": control}))
 
