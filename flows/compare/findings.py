@@ -7,9 +7,9 @@ from schemas.findings import FindingKind
 _kind = partial(FindingKind, "deformation")
 
 _NAME_MARKS = (
-    "Name the marks that stand on firm ground, in `marks` under [deformation] or with --mark. If "
+    "Name the marks that stand on firm ground, in marks under [deformation] or with --mark. If "
     "they are named already, inspect them and tie the network to further ones.",
-    "Укажите опорные знаки, заложенные вне зоны деформаций: `marks` в разделе [deformation] или "
+    "Укажите опорные знаки, заложенные вне зоны деформаций: marks в разделе [deformation] или "
     "--mark. Если они уже указаны, обследуйте их и привяжите сеть к другим знакам.",
 )
 _TELL = (

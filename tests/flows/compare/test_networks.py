@@ -1,5 +1,7 @@
 """Every kind of network, with a planted movement."""
 
+import struct
+
 import numpy as np
 import pytest
 
@@ -85,6 +87,27 @@ def test_baselines_with_levelled_marks(office):
     comparison = epochs(office, files, moved)
     assert_recovers(comparison, moved)
     assert np.isnan(millimetres(comparison)["d_north"]["Q"])
+
+
+def test_an_archived_geoid_grid_is_used_again_and_a_change_of_it_is_pointed_out(office):
+    def files(at, random, number):
+        heights = np.array([[14, 14], [14 + 10 * number] * 2], ">f4")
+        header = struct.pack(">4d2i", 54.5, 36.5, 1, 1, 2, 2)
+        (sites.written(office.folder / f"e{number}", {}) / "geoid.gtx").write_bytes(
+            header + heights.tobytes()
+        )
+        settings = '[heights]\ngeoid = "geoid.gtx"'
+        levels = sites.observations(["height_difference,A,Z,1.0,0.001"])
+        rough = sites.geocentric(at | {"Z": np.array([300.0, 0, 101])})
+        return gnss(number, settings=settings) | {
+            "levels.csv": levels + "\n" * number,
+            "points.csv": rough,
+        }
+
+    comparison = epochs(office, files, {})
+    assert "other_geoid" in codes(comparison)
+    # The second geoid rises northwards by 10 m in a degree.
+    assert millimetres(comparison)["d_up"]["Z"] == pytest.approx(10_000 * 300 / 111_325, abs=3)
 
 
 def test_a_station_that_took_another_mark_s_name_twists_nothing(office):

@@ -66,6 +66,15 @@ def test_a_survey_is_not_compared_with_its_own_measurements(office):
     assert survey["displacements"].empty
 
 
+def test_a_later_reference_shared_files_and_a_block_that_moved_are_pointed_out(office):
+    shared = {"more.csv": "from,to,dx,dy,dz,sigma_x,sigma_y,sigma_z\nA,Z,5,5,5,0.001,0.001,0.001\n"}
+    office.publish("e0", gnss(1, day="2024-05-01") | shared)
+    block = dict.fromkeys("EPQ", (0, 0, -30))
+    files = gnss(2, block, "2023-05-01", naming("e0", "significance = 0.001")) | shared
+    survey = office.archive.load(office.publish("e1", files))
+    assert codes(survey) == {"epochs_out_of_order", "shared_measurements", "rival_group", "moved"}
+
+
 def test_a_trial_says_that_it_did_not_compare(cli, root, tmp_path):
     ran = cli("adjust", root / "examples/dam/dam-2023", "--out", tmp_path)
     assert ran.code == 0

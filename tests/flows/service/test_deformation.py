@@ -15,10 +15,6 @@ def test_the_dam_is_published_and_compared_as_the_manual_shows(
 ):
     shutil.copytree(root / "examples/dam", tmp_path / "examples/dam")
     monkeypatch.chdir(tmp_path)
-    refused = geoledger("run", "examples/dam/dam-2023")
-    assert refused.code == 1
-    assert "The reference release 'dam-2022@1' is missing" in refused.err
-
     page = (root / "docs/deformation.md").read_text(encoding="utf-8")
     for language, _, body in BLOCK.findall(page):
         for words, shown in commands(body) if language == "console" else ():

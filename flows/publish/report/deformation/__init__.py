@@ -2,5 +2,3 @@
 
 from flows.publish.report.deformation.compared import phrases
 from flows.publish.report.deformation.pages import deformation_sections, render_comparison
-
-__all__ = ["deformation_sections", "phrases", "render_comparison"]

@@ -8,6 +8,7 @@ import pandas as pd
 from flows.publish.report.deformation.compared import Compared, flags, prominence
 from flows.publish.report.page import Block, Paragraph, Row, Table
 from flows.publish.report.words import MISSING, Words
+from geocore.quality.statistics import per_test
 from schemas.tables.deformation import VELOCITY
 
 _MOST_ROWS = 300
@@ -49,6 +50,8 @@ def _table(words: Words, columns: dict[str, list[str]], styles: list[str], capti
 
 def displacement_blocks(compared: Compared) -> list[Block]:
     words, latest = compared.words, compared.latest
+    if latest[["shift", "settlement"]].isna().all(axis=None):
+        return []
     size = prominence(latest) + 1e9 * flags(latest, "over_limit")
     rows, more = _shown(latest, size, "displacements.parquet", words)
     columns = {"station": rows["station"].tolist()}
@@ -97,9 +100,12 @@ def velocity_blocks(compared: Compared) -> list[Block]:
             columns[f"d_{axis}"] = cells
     moving = flags(rows, "moved_plan") | flags(rows, "moved_height")
     uneven = ~rows["steady"].fillna(True).to_numpy(bool)
-    motion = np.where(uneven, "uneven", np.where(moving, "steady", "still"))
+    tests = int(table[["p_plan", "p_height"]].notna().sum().sum())
+    strict = per_test(compared.criteria["significance"], tests)
+    certain = (rows[["p_plan", "p_height"]] < strict).any(axis=1).to_numpy(bool)
+    motion = np.select([uneven, certain, moving], ["uneven", "steady", "possible"], "still")
     columns["motion"] = [words(f"deformation.{each}") for each in motion]
-    styles = np.where(moving, "warning", "").tolist()
+    styles = np.where(certain, "warning", "").tolist()
     return [
         _table(words, columns, styles, words("deformation.velocity_caption")),
         *more,

@@ -29,7 +29,7 @@ def render_comparison(comparison: Survey, files: Sequence[str], language: str | 
     words = Words(language or comparison.settings.language, phrases())
     compared = Compared(comparison, words)
     every = Paragraph(words("deformation.every_epoch"), "displacements.csv", quiet=True)
-    table = listings.displacement_blocks(compared) + [every] * (len(compared.epochs) > 2)
+    table = [every] * (len(compared.epochs) > 2) + listings.displacement_blocks(compared)
     provenance = [
         Paragraph(words("deformation.method")),
         Facts([*_criteria(compared), (words("deformation.version"), version("geoledger"))]),
