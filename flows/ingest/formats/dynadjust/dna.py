@@ -1,12 +1,14 @@
 """DNA station and measurement files, versions 1.00, 3.00 and 3.01: fixed columns that may touch."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 from flows.exchange import DYNADJUST_SCALARS
-from flows.ingest.formats.dynadjust.network import Network
+from flows.ingest.formats.dynadjust.dna_bulk import Bulk, Irregular, read_bulk
+from flows.ingest.formats.dynadjust.network import Cluster, Network
 from flows.ingest.formats.records.fields import (
     broken,
     head_of,
@@ -17,6 +19,7 @@ from flows.ingest.formats.records.fields import (
     whole,
 )
 from flows.ingest.reading import RESTORE, Source
+from schemas.errors import SurveyError
 from schemas.findings import FindingKind
 
 FEWER = FindingKind(
@@ -102,11 +105,19 @@ def parse(source: Source) -> Network:
     if (layout := _LAYOUTS.get(header[1])) is None:
         remedy = "Export the file as version 3.01, or as DynaML."
         raise source.error(header_line, f"DNA version {header[1]} is not known", remedy)
-    network = Network(source)
+    if header[2].upper() == "MSR":
+        # A refusal is left to the reading line by line, which meets the first fault first.
+        with suppress(Irregular, SurveyError):
+            bulk = read_bulk(source.text, layout.vector)
+            return _parse(_BulkFile(source, layout, header_line, bulk), header)
+    return _parse(_File(source, layout, header_line, lines_of(source)), header)
+
+
+def _parse(file: "_File", header: re.Match[str]) -> Network:
+    network, header_line = file.network, file.line
     facts = header[3].strip()
     frame = re.search(r"[A-Za-z]\S*(?: \S+)*", facts)
     network.frame = frame[0] if frame else None
-    file = _File(source, layout, network, header_line)
     count = file.stations() if header[2].upper() == "STN" else file.measurements()
     announced = re.search(r"\s(\d{1,9})$", facts)
     # Newer versions count the lines of numbers instead of the records.
@@ -117,17 +128,21 @@ def parse(source: Source) -> Network:
 
 
 class _File:
-    def __init__(self, source: Source, layout: _Layout, network: Network, start: int) -> None:
-        self.source, self.layout, self.network = source, layout, network
+    def __init__(
+        self, source: Source, layout: _Layout, start: int, lines: Iterable[tuple[int, str]]
+    ) -> None:
+        self.source, self.layout, self.network = source, layout, Network(source)
         self.line = start
         # The last line, if it has no line end.
-        self.open_line = source.text.count("\n") + 1
+        self.open_line = 0 if source.text.endswith("\n") else source.text.count("\n") + 1
         self.in_bytes = False
         self.vector_lines = 0
-        self.records = self._records(start)
+        self.records = self._records(start, lines)
+        # Most clusters of a file are headed alike, so each heading is read once.
+        self._headings: dict[tuple[object, ...], Cluster] = {}
 
-    def _records(self, start: int) -> Iterator[str]:
-        for line, text in lines_of(self.source):
+    def _records(self, start: int, lines: Iterable[tuple[int, str]]) -> Iterator[str]:
+        for line, text in lines:
             if line != start and text.strip() and text[0] != "*" and not text.startswith("!#="):
                 if line < start:
                     self.network.found.skip("text above the header", line, "info")
@@ -237,26 +252,34 @@ class _File:
         _, second, total = self._fields(text, layout.names)
         *scales, frame, epoch = self._fields(text, layout.scales)
         kind = second if letter == "Y" else ""
-        cluster = self.network.cluster(start, text[1:2] == "*", kind, scales, frame, epoch)
+        ignored = text[1:2] == "*"
+        if (cluster := self._headings.get(key := (ignored, kind, *scales, frame, epoch))) is None:
+            cluster = self.network.cluster(start, ignored, kind, scales, frame, epoch)
+            self._headings[key] = cluster
         count = 1 if letter == "G" else whole(source, total, start, "the size of the cluster", 1)
         for member in range(count):
             if member and (text := self._next(what))[0].upper() != letter:
                 cause = f"the cluster from line {start} lacks a member here"
                 raise source.error(self.line, cause, RESTORE)
-            line, names = self.line, self._fields(text, layout.names[: 1 if letter == "Y" else 2])
-            fields, lines, lower = [], [], []
-            for axis in range(3):
-                field, *terms = self._row(layout.vector[: axis + 2], what)
-                fields.append(field)
-                lines.append(self.line)
-                lower += self._terms(terms)
-            values = self.network.coordinates(cluster.coordinates, fields, lines)
-            cross = [
-                [term for _ in range(3) for term in self._terms(self._row(layout.vector[1:], what))]
-                for _ in range(count - member - 1)
-            ]
-            covariance = [lower[index] for index in (0, 1, 3, 2, 4, 5)]
-            self.network.vector(cluster, line, names, values, covariance, cross)
+            names = self._fields(text, layout.names[: 1 if letter == "Y" else 2])
+            self._member(cluster, names, count - member - 1, what)
+
+    def _member(self, cluster: Cluster, names: list[str], later: int, what: str) -> None:
+        """A baseline or position, and its covariances with the `later` ones of its cluster."""
+        line, columns = self.line, self.layout.vector
+        fields, lines, lower = [], [], []
+        for axis in range(3):
+            field, *terms = self._row(columns[: axis + 2], what)
+            fields.append(field)
+            lines.append(self.line)
+            lower += self._terms(terms)
+        values = self.network.coordinates(cluster.coordinates, fields, lines)
+        cross = [
+            [term for _ in range(3) for term in self._terms(self._row(columns[1:], what))]
+            for _ in range(later)
+        ]
+        covariance = [lower[index] for index in (0, 1, 3, 2, 4, 5)]
+        self.network.vector(cluster, line, names, values, covariance, cross)
 
     def _row(self, columns: list[slice], what: str) -> list[str]:
         text = self._next(what)
@@ -267,3 +290,27 @@ class _File:
 
     def _terms(self, fields: list[str]) -> list[float]:
         return [number(self.source, field, self.line, "a covariance") for field in fields]
+
+
+class _BulkFile(_File):
+    """A file of measurements whose baselines' numbers have been read beforehand."""
+
+    def __init__(self, source: Source, layout: _Layout, start: int, bulk: Bulk) -> None:
+        super().__init__(source, layout, start, bulk.lines)
+        self.vectors = bulk.vectors
+        self.later = iter(bulk.later.tolist())
+
+    def measurements(self) -> int:
+        count = super().measurements()
+        if next(self.later, None) is not None:
+            raise Irregular
+        self.network.found.baselines.fill(self.vectors)
+        return count
+
+    def _member(self, cluster: Cluster, names: list[str], later: int, what: str) -> None:
+        if len(names) == 1:
+            return super()._member(cluster, names, later, what)
+        if next(self.later, None) != later:
+            raise Irregular
+        self.vector_lines += 3 + 3 * later
+        self.network.found.baselines.rows.append(self.network.baseline(cluster, self.line, *names))

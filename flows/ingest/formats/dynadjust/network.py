@@ -200,18 +200,23 @@ class Network:
         cross: Sequence[Sequence[float]],
     ) -> None:
         """A baseline (two names) or position (one), and its covariances with those to follow."""
-        ends = [station_name(self.source, name, line) for name in names]
-        reason = IGNORED if cluster.ignored else None
         row: Baseline | Position
-        if len(ends) == 2:
-            triples, row = self.found.baselines, Baseline(ends[0], ends[1], line, reason=reason)
-            self._baseline_clusters.append(cluster)
+        if len(names) == 2:
+            triples, row = self.found.baselines, self.baseline(cluster, line, *names)
         else:
-            triples, row = self.found.positions, Position(ends[0], line, cluster.epoch, reason)
+            name = station_name(self.source, names[0], line)
+            reason = IGNORED if cluster.ignored else None
+            triples, row = self.found.positions, Position(name, line, cluster.epoch, reason)
             self._position_clusters.append(cluster)
         index = triples.add(row, values, covariance)
         for other, block in enumerate(cross, index + 1):
             triples.correlate(index, other, block)
+
+    def baseline(self, cluster: Cluster, line: int, start: str, end: str) -> Baseline:
+        """The row of the file's next baseline, which is scaled as its `cluster` says."""
+        self._baseline_clusters.append(cluster)
+        start, end = station_name(self.source, start, line), station_name(self.source, end, line)
+        return Baseline(start, end, line, reason=IGNORED if cluster.ignored else None)
 
     @cached_property
     def _geoid(self) -> dict[str, float]:
@@ -270,6 +275,8 @@ class Network:
     def _scale_baselines(self, other_station_files: Callable[[], list["Network"]]) -> None:
         baselines = self.found.baselines
         factors = np.array([cluster.factors for cluster in self._baseline_clusters])
+        if (factors == 1).all():
+            return
         horizons = np.tile(np.eye(3), (len(factors), 1, 1))
         if uneven := np.flatnonzero(np.ptp(factors, axis=1)).tolist():
             places = {

@@ -162,6 +162,10 @@ class Triples:
         for index, value in enumerate(block):
             self.terms.add(3 * first + index // 3, 3 * second + index % 3, value)
 
+    def fill(self, vectors: Vectors) -> None:
+        """States the numbers of all `rows` at once, for a reader that has them as arrays."""
+        self._vectors = vectors
+
     def close(self) -> Vectors:
         """All as arrays, which the reader may still change; no row can be added afterwards."""
         if self._vectors is None:

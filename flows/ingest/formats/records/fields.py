@@ -9,7 +9,7 @@ from flows.ingest.reading import RESTORE, Source
 from schemas.errors import SurveyError
 
 # Far beyond any measurement, yet products of a few such numbers cannot overflow.
-_LARGEST = 1e30
+LARGEST = 1e30
 _PACKED = re.compile(r"([+-]?)(\d{1,3})(?:[.,](\d*))?", re.ASCII)
 _DECIMALS = re.compile(r"[.,](\d*)([eEdD]\S*)?$")
 
@@ -44,12 +44,12 @@ def number(source: Source, text: str, line: int, what: str) -> float:
     """The number in `text`. Plain ones, which are nearly all, skip the tolerant parser."""
     try:
         value = float(text)
-        if -_LARGEST < value < _LARGEST and "_" not in text:
+        if -LARGEST < value < LARGEST and "_" not in text:
             return value
     except ValueError:
         pass
     value = source.number(text, line, what)
-    if abs(value) >= _LARGEST:
+    if abs(value) >= LARGEST:
         raise source.error(line, f"{what} is {value:g}, which no survey can hold", RESTORE)
     return value
 
