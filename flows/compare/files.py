@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from flows.archive.layout import is_in_release
-from flows.publish.catalogue import _inert
+from flows.publish.catalogue import inert
 from flows.publish.files import parquet
 from flows.publish.report.deformation import render_comparison
 from schemas.errors import SurveyError
@@ -58,7 +58,7 @@ def _csv(table: pa.Table) -> bytes:
     columns = {}
     for field, values in zip(table.schema, table.columns, strict=True):
         if pa.types.is_string(field.type):
-            values = _inert(pd.Series(values, dtype="str"))
+            values = inert(pd.Series(values, dtype="str"))
         elif decimals := _DECIMALS.get(field.metadata.get(b"unit")):
             values = values.cast(pa.decimal128(24, decimals))
         columns[field.name] = values

@@ -103,7 +103,7 @@ def _without_heights(survey: Survey, xyz: FloatArray) -> list[Finding]:
 def is_located(survey: Survey) -> bool:
     """Whether the measurements' own files say where on Earth the network is."""
     stations = survey["stations"]
-    stated = stations["x"].notna() & ~stations["located_by"].isin(["control", "chain", "estimate"])
+    stated = stations["x"].notna() & ~stations["located_by"].isin(["control", "chain"])
     return bool(stated.any()) or not survey["observed_positions"].empty
 
 

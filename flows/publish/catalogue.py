@@ -47,7 +47,7 @@ def catalogue(survey: Survey) -> pd.DataFrame:
 def catalogue_csv(survey: Survey) -> bytes:
     """The catalogue as plain CSV for programs: commas, decimal points, UTF-8."""
     columns = {
-        name: _fixed(values, DECIMALS[name]) if name in DECIMALS else _inert(values)
+        name: _fixed(values, DECIMALS[name]) if name in DECIMALS else inert(values)
         for name, values in catalogue(survey).items()
     }
     sink = pa.BufferOutputStream()
@@ -62,7 +62,7 @@ def _fixed(values: pd.Series, decimals: int) -> pa.Array:
     return pa.array(values, from_pandas=True).cast(pa.decimal128(24, decimals))
 
 
-def _inert(values: pd.Series) -> pa.Array:
+def inert(values: pd.Series) -> pa.Array:
     """Text with an apostrophe before whatever a spreadsheet would run as a formula."""
     return pc.replace_substring_regex(
         pa.array(values, pa.large_string()), r"^([=+\-@\t\r])", r"'\1"

@@ -15,7 +15,7 @@ from flows.reproject.notices import epoch_notices, place_notices, shift_notices,
 from flows.reproject.systems import chosen_names, in_one_zone
 from flows.reproject.tie import from_tie, tie_accuracy, tie_notices
 from geocore.accuracy import deviation, error_ellipse
-from geocore.arrays import FloatArray, unpack_covariance
+from geocore.arrays import BoolArray, FloatArray, unpack_covariance
 from geocore.frames.conversion import Conversion
 from geocore.frames.projection import OutsideError
 from geocore.frames.system import System
@@ -50,6 +50,7 @@ def reproject(survey: Survey) -> Survey:
     survey = _with_key(survey, xyz)
     settings, source = survey.settings, frame_system(survey.settings)
     covariance = unpack_covariance(positions[COVARIANCE].to_numpy(float))
+    unmeasured = positions[["sigma_north", "sigma_east", "sigma_up"]].isna().to_numpy()
     names, findings = chosen_names(survey, xyz)
     to_control = _control_route(survey, source)
     heights, lines = normal_heights(survey, to_control, xyz), Lines.of(survey)
@@ -60,7 +61,7 @@ def reproject(survey: Survey) -> Survey:
     coordinate_parts, line_parts = [], []
     for route in routes:
         try:
-            columns, measured, own, geodetic = _in_system(route, xyz, covariance, lines)
+            columns, measured, own, geodetic = _in_system(route, xyz, covariance, unmeasured, lines)
         except OutsideError as error:
             raise SurveyError(
                 f'the system "{route.target.name}" does not reach station '
@@ -130,7 +131,7 @@ def _control_route(survey: Survey, source: System) -> Conversion:
 
 
 def _in_system(
-    route: Conversion, xyz: FloatArray, covariance: FloatArray, lines: Lines
+    route: Conversion, xyz: FloatArray, covariance: FloatArray, unmeasured: BoolArray, lines: Lines
 ) -> tuple[Columns, Columns, FloatArray, FloatArray]:
     """Columns of `coordinates` and `lines`; the system's own and its geodetic coordinates."""
     system = route.target
@@ -144,6 +145,8 @@ def _in_system(
         own = route.apply(xyz) if system.kind == "geocentric" else geodetic
         columns = dict(zip(XYZ, own.T, strict=True)) if system.kind == "geocentric" else {}
     turned = jacobian @ covariance @ np.ascontiguousarray(jacobian.transpose(0, 2, 1))
+    # A benchmark that is only levelled keeps its preliminary place, which must not look exact.
+    turned[unmeasured] = np.nan
     plan, to_plan = np.ascontiguousarray(turned[:, :2, :2]), np.ascontiguousarray(jacobian[:, :2])
     columns |= dict(zip(("latitude", "longitude", "ellipsoidal_height"), geodetic.T, strict=True))
     columns |= _errors(plan) | {"sigma_height": deviation(turned[:, 2, 2])}

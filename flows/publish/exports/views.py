@@ -126,9 +126,6 @@ def in_system(survey: Survey, record: Mapping[str, Any]) -> View:
     )
     positions = survey["positions"]
     positions = positions.iloc[index_of(stations["station"], positions["station"])]
-    # What nothing measures has a covariance of zero, which must not pass for a perfect result.
-    for column, own in _SIGMAS.items():
-        stations[column] = stations[column].where(positions[own].notna().to_numpy())
     return View(survey, name, system, stations.assign(role=positions["role"].array), lines)
 
 

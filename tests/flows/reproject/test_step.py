@@ -31,7 +31,8 @@ JOINT = ROOT @ ROOT.T
 def adjusted(xyz=XYZ, control=None, system=None, **settings):
     covariance = np.tile(np.eye(3) * 1e-4, (len(xyz), 1, 1))
     covariance[:2] = JOINT[:3, :3], JOINT[3:, 3:]
-    positions = {"station": names(len(xyz)), "sigma_up": np.full(len(xyz), 0.01)}
+    sigmas = {f"sigma_{axis}": np.full(len(xyz), 0.01) for axis in ("north", "east", "up")}
+    positions = {"station": names(len(xyz)), **sigmas}
     positions |= dict(
         zip([*"xyz", *COVARIANCE], [*xyz.T, *pack_covariance(covariance).T], strict=True)
     )

@@ -165,7 +165,12 @@ def test_a_station_that_is_only_levelled_has_no_sigma_in_plan():
     book = FieldBook(gnss.truth, flat=False)
     book.level(0, 5)
     gnss.columns["status"] = np.where((gnss.ends == 5).any(axis=1), "rejected", "used")
-    files, findings = export(finished(gnss.survey(tables={"observations": book.table()})), ALL)
+    survey = finished(gnss.survey(tables={"observations": book.table()}))
+    assert (
+        survey["coordinates"].iloc[-1][["sigma_north", "sigma_east", "ellipse_major"]].isna().all()
+    )
+    assert survey["lines"]["sigma_distance"].isna().sum() == 1
+    files, findings = export(survey, ALL)
     *_, last = csv.DictReader(files["catalogue-sk95-gk.en.csv"].decode("utf-8-sig").splitlines())
     assert last["Sigma north, m"] == "" and float(last["Sigma height, m"]) > 0
     assert "only in height are left out: 1" in said(findings)
