@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geocore.arrays import IntArray
+from geocore.parallel import cores, each
 from schemas.findings import Finding
 from schemas.settings import Settings
 from schemas.tables import frame
@@ -18,6 +19,8 @@ from schemas.tables import frame
 # geocentric: on the Earth, in x, y, z. local: in north, east and normal_height on a flat Earth,
 # as plane and levelling networks are.
 Geometry = Literal["geocentric", "local"]
+
+_WORTH_A_THREAD = 20_000  # names to look up
 
 
 @dataclass(frozen=True)
@@ -71,5 +74,12 @@ def index_of(names: Iterable[str] | pd.Series, among: Iterable[str] | pd.Series)
     wanted, known = (
         pa.array(values, pa.large_string(), from_pandas=True) for values in (names, among)
     )
-    found = pc.index_in(wanted, value_set=known, skip_nulls=True)
-    return np.asarray(found.fill_null(-1), dtype=np.int64)
+    if not len(wanted):
+        return np.empty(0, dtype=np.int64)
+    share = max(len(wanted) // cores() + 1, len(known), _WORTH_A_THREAD)
+
+    def find(start: int) -> IntArray:
+        found = pc.index_in(wanted[start : start + share], value_set=known, skip_nulls=True)
+        return np.asarray(found.fill_null(-1), dtype=np.int64)
+
+    return np.concatenate(each(find, range(0, len(wanted), share)))

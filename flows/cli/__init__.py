@@ -1,5 +1,7 @@
 """The `geoledger` command."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -53,9 +55,17 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     return app
 
 
+def _spare_collections() -> None:
+    """What imports create is there to stay: searching it for garbage, and at exit, is time lost."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 refused, 2 wrong usage, 3 held."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _spare_collections()
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe would take a code page that lacks half the characters of a name.
         if isinstance(stream, io.TextIOWrapper):

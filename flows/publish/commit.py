@@ -11,6 +11,7 @@ from flows.archive import Archive, Release, layout
 from flows.archive.archive import as_parent
 from flows.archive.store import sha256
 from flows.publish.files import refuse_inside, release_files
+from geocore.parallel import each
 from schemas.decision import Decision
 from schemas.errors import TransientError
 from schemas.manifest import Manifest, RawFile, StoredFile
@@ -88,9 +89,9 @@ def publish(
         "parents": [parent.model_dump() for parent in lineage],
     }
     files |= release_files(survey, provenance)
-    outputs += [
-        StoredFile(name=n, sha256=sha256(data), size=len(data)) for n, data in files.items()
-    ]
+    outputs += each(
+        lambda n: StoredFile(name=n, sha256=sha256(files[n]), size=len(files[n])), files
+    )
     content = sha256("".join(f"{file.sha256}  {file.name}\n" for file in outputs).encode())
 
     # Each turn that does not return means that a rival has committed, so someone always advances.

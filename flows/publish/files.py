@@ -1,7 +1,10 @@
 """The files of a release or a trial, as bytes."""
 
+import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from operator import call
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,7 @@ import pyarrow.parquet as pq
 
 from flows.archive.layout import is_in_release
 from flows.publish.catalogue import catalogue_csv
+from geocore.parallel import each
 from schemas.errors import SurveyError
 from schemas.survey import Survey
 from schemas.tables import schemas, to_arrow
@@ -30,19 +34,26 @@ _ALWAYS = {
 def parquet(table: pa.Table) -> bytes:
     """A table as Parquet. Measured values neither repeat nor compress, so only the rest tries."""
     rest = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-    sink = pa.BufferOutputStream()
+    # A dictionary pays for a few labels, not for stations' names or row numbers.
+    labels = [n for n in rest if table.schema.field(n).type == pa.string() and "station" not in n]
+    sink = io.BytesIO()
     codecs = {name: "zstd" if name in rest else "none" for name in table.column_names}
-    pq.write_table(table, sink, use_dictionary=rest, compression=codecs, write_statistics=False)
-    return sink.getvalue().to_pybytes()
+    pq.write_table(table, sink, use_dictionary=labels, compression=codecs, write_statistics=False)
+    return sink.getvalue()
 
 
-def result_files(survey: Survey) -> Iterator[tuple[str, bytes]]:
-    """The tables, summary and catalogue by file name, one at a time to spare memory."""
-    for name in sorted(_ALWAYS | {name for name, rows in survey.tables.items() if len(rows)}):
-        yield f"{name}.parquet", parquet(to_arrow(name, survey[name]))
+def _result_makers(survey: Survey) -> dict[str, Callable[[], bytes]]:
+    """What makes each table, the summary and the catalogue, by file name."""
+
+    def table(name: str) -> bytes:
+        return parquet(to_arrow(name, survey[name]))
+
+    names = sorted(_ALWAYS | {name for name, rows in survey.tables.items() if len(rows)})
     summary = json.dumps(dict(survey.summary), indent=2, ensure_ascii=False, allow_nan=False)
-    yield "summary.json", f"{summary}\n".encode()
-    yield "catalogue.csv", catalogue_csv(survey)
+    return {f"{name}.parquet": partial(table, name) for name in names} | {
+        "summary.json": f"{summary}\n".encode,
+        "catalogue.csv": partial(catalogue_csv, survey),
+    }
 
 
 def _with_exports(survey: Survey) -> tuple[Survey, dict[str, bytes]]:
@@ -59,9 +70,13 @@ def release_files(survey: Survey, provenance: Mapping[str, Any]) -> dict[str, by
     from flows.publish.report import render_report
 
     survey, exports = _with_exports(survey)
-    files = dict(result_files(survey)) | exports
-    files["report.html"] = render_report(survey, {**provenance, "files": list(files)}).encode()
-    return files
+    makers, listed = _result_makers(survey), {**provenance}
+    listed["files"] = [*makers, *exports]
+    # The report takes longest, so it starts first.
+    report, *results = each(
+        call, [lambda: render_report(survey, listed).encode(), *makers.values()]
+    )
+    return dict(zip(makers, results, strict=True)) | exports | {"report.html": report}
 
 
 def refuse_inside(target: str | Path, survey: Path | None, option: str) -> None:
@@ -105,8 +120,8 @@ def write_trial(survey: Survey, folder: Path) -> Survey:
     # A table left from another trial would pass for part of this one.
     for name in [*(f"{table}.parquet" for table in schemas()), "summary.json", "catalogue.csv"]:
         (folder / name).unlink(missing_ok=True)
-    for name, data in result_files(survey):
-        (folder / name).write_bytes(data)
+    makers = _result_makers(survey)
+    each(lambda name: (folder / name).write_bytes(makers[name]()), makers)
     for name, data in exports.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(data)

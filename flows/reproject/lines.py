@@ -9,6 +9,7 @@ import pandas as pd
 from geocore.accuracy import deviation, difference_variance, full_circle
 from geocore.arrays import FloatArray, IntArray
 from geocore.frames.ellipsoid import Ellipsoid
+from geocore.parallel import each
 from schemas.survey import Survey, index_of
 from schemas.tables.columns import CROSS_COVARIANCE
 
@@ -60,7 +61,8 @@ class Lines:
     ) -> dict[str, Any]:
         """`leaving` and `arriving` are the line's directions at its two ends, in radians."""
         along, across = np.empty((2, len(distance)))
-        for first in range(0, len(distance), _BLOCK):
+
+        def propagate(first: int) -> None:
             block = slice(first, first + _BLOCK)
             start, end = self.start[block], self.end[block]
             transposed = np.ascontiguousarray(jacobian[end].transpose(0, 2, 1))
@@ -72,6 +74,8 @@ class Lines:
             along[block] = difference_variance(-out, back, *matrices)
             out, back = out[:, ::-1] * (-1, 1), back[:, ::-1] * (-1, 1)
             across[block] = difference_variance(-out, back, *matrices)
+
+        each(propagate, range(0, len(distance), _BLOCK))
         # Two marks on one plumb line have no bearing.
         length = np.where(distance > 1e-6, distance, np.nan)
         return {

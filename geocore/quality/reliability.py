@@ -9,6 +9,7 @@ from scipy import special
 from geocore.adjustment.linear.small import diagonal_blocks, diagonals, invert_definite, times
 from geocore.adjustment.linear.solution import Solution
 from geocore.arrays import BoolArray, FloatArray, IntArray
+from geocore.parallel import each
 from geocore.quality.statistics import detectable_multiple
 
 # Redundancy below this is no check: a bias would have to be 4,000 sigmas to be seen.
@@ -159,7 +160,8 @@ def _shift_per_unit(solution: Solution, group: int, stations: int | None) -> Flo
     equations = solution.equations[group]
     rows, width = equations.design.shape[1:3]
     largest = np.empty(equations.misclosure.shape)
-    for batch in equations.batches():
+
+    def find(batch: slice) -> None:
         nodes = equations.nodes[batch]
         pull = solution.weights[group][batch] @ equations.matrices[batch]
         moves = (pull @ solution.linked_covariance(nodes)).reshape(-1, rows, width, 3)
@@ -167,4 +169,8 @@ def _shift_per_unit(solution: Solution, group: int, stations: int | None) -> Flo
         if stations is not None:
             squares *= (nodes < stations).T[:, :, None]
         largest[batch] = np.sqrt(squares.max(axis=0))
+
+    # The first batch has the solution compute what all need, so that it is not done twice at once.
+    each(find, equations.batches()[:1])
+    each(find, equations.batches()[1:])
     return largest

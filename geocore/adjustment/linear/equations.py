@@ -9,6 +9,7 @@ from geocore.adjustment.linear.small import batches, diagonals, invert_definite
 from geocore.adjustment.solver.errors import CovarianceError
 from geocore.arrays import BoolArray, FloatArray, IntArray
 from geocore.errors import GeodesyError
+from geocore.parallel import each
 
 _DIFFERENCE = np.stack([-np.eye(3), np.eye(3)], axis=1)
 
@@ -75,9 +76,12 @@ class Equations:
         """The changes (m, d, r) of the observations under r sets of corrections (n, 3, r)."""
         matrices, sets = self.matrices, corrections.shape[2]
         changes = np.empty((*self.misclosure.shape, sets))
-        for batch in self.batches():
+
+        def change(batch: slice) -> None:
             moved = corrections.take(self.nodes[batch], 0).reshape(-1, matrices.shape[2], sets)
             np.matmul(matrices[batch], moved, out=changes[batch])
+
+        each(change, self.batches())
         return changes
 
     def add_transposed(self, values: FloatArray, total: FloatArray) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from geocore.arrays import BoolArray, FloatArray
+from geocore.parallel import each
 
 # A component whose variance is all but this share explained by the others has none of its own.
 _DEPENDENT = 1e-13
@@ -40,11 +41,15 @@ def invert_definite(matrices: FloatArray) -> tuple[FloatArray, BoolArray]:
     count, size, _ = matrices.shape
     inverses = np.empty(matrices.shape)
     definite = np.empty(count, dtype=bool)
+    method = _by_sweeps if size <= 6 else _by_lapack
+
+    def invert(batch: slice) -> None:
+        inverses[batch], definite[batch] = method(matrices[batch])
+        definite[batch] &= np.isfinite(inverses[batch]).all(axis=(1, 2))
+
     with np.errstate(all="ignore"):
-        for batch in batches(count, size * size):
-            invert = _by_sweeps if size <= 6 else _by_lapack
-            inverses[batch], definite[batch] = invert(matrices[batch])
-    return inverses, definite & np.isfinite(inverses).all(axis=(1, 2))
+        each(invert, batches(count, size * size))
+    return inverses, definite
 
 
 def _by_sweeps(matrices: FloatArray) -> tuple[FloatArray, BoolArray]:

@@ -15,6 +15,7 @@ from geocore.adjustment.solver.structure import Structure, analyse, component_ro
 from geocore.adjustment.solver.sweep import Progress
 from geocore.arrays import BoolArray, FloatArray, IntArray
 from geocore.errors import GeodesyError
+from geocore.parallel import each
 
 # A movement resisted by less than this share of its nodes' own weights is lost in rounding.
 _UNRESISTED = 1e-14
@@ -188,10 +189,14 @@ class Solution:
         if group not in self._adjusted:
             equations = self.equations[group]
             adjusted = np.empty(equations.covariance.shape)
-            for batch in equations.batches():
+            inverse = self._inverse
+
+            def propagate(batch: slice) -> None:
                 design = equations.matrices[batch]
-                joint = gather(self.structure.pattern, self._inverse, equations.nodes[batch])
+                joint = gather(self.structure.pattern, inverse, equations.nodes[batch])
                 np.matmul(design @ joint, design.swapaxes(1, 2), out=adjusted[batch])
+
+            each(propagate, equations.batches())
             self._adjusted[group] = adjusted
         return self._adjusted[group]
 

@@ -1,6 +1,5 @@
 """Visits the fronts up or down their tree, on several cores, within the memory there is."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -14,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 from geocore.adjustment.solver.errors import TooLargeError
 from geocore.adjustment.solver.structure import Structure
 from geocore.adjustment.solver.supernodes import front_cost
+from geocore.parallel import cores
 
 Progress = Callable[[str, float], None]
 
@@ -30,11 +30,6 @@ def _libraries() -> ThreadpoolController:
 def serial_blas() -> AbstractContextManager[object]:
     """Keeps BLAS to one thread: its own threads slow small fronts, and change the rounding."""
     return _libraries().limit(limits=1, user_api="blas")
-
-
-def _cores() -> int:
-    allowed = getattr(os, "sched_getaffinity", None)
-    return min(len(allowed(0)) if allowed else os.cpu_count() or 1, 4)
 
 
 def sweep(
@@ -60,7 +55,7 @@ def sweep(
     done = 0.0
     if progress:
         progress(stage, done)
-    with serial_blas(), ThreadPoolExecutor(_cores()) as pool:
+    with serial_blas(), ThreadPoolExecutor(cores()) as pool:
         for wave in waves if upward else reversed(waves):
             for cost in pool.map(run, wave) if len(wave) > 1 else map(run, wave):
                 done += cost
@@ -95,7 +90,7 @@ def memory_needed(structure: Structure) -> int:
     """Bytes that the factor, the fronts in work and the selected inverse take at their peak."""
     pivots, boundary = structure.front_sizes()
     factor = int((pivots * (pivots + boundary)).sum())
-    in_work = 2 * int(np.sort((pivots + boundary) ** 2)[-_cores() :].sum())
+    in_work = 2 * int(np.sort((pivots + boundary) ** 2)[-cores() :].sum())
     waiting = int(np.sort(boundary**2)[-_TASKS // 2 :].sum())
     return 8 * (factor + in_work + waiting + 3 * 9 * structure.pattern.slots)
 

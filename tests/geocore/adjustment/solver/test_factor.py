@@ -94,7 +94,7 @@ def test_any_number_of_cores_gives_the_same_bits_and_reports_progress(monkeypatc
 
     for cores in 1, 3:
         reports.clear()
-        monkeypatch.setattr(sweep, "_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(sweep, "cores", lambda cores=cores: cores)
         solution = solve([equations], free, progress=report)
         answers.append(np.append(solution.corrections, solution.covariance()))
     assert_array_equal(*answers)
