@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -47,9 +48,15 @@ def timed(commands: list[list[str]], folder: Path, limit: float, **variables: st
             process = psutil.Popen(
                 command, cwd=folder, env=environment, stdout=output, stderr=subprocess.STDOUT
             )
+        children: list[psutil.Process] = []
+        listed = time.perf_counter()
         try:
             while process.poll() is None:
-                peak = max(peak, _peak_memory(process))
+                # Listing children is slow enough to disturb the timing, so it is done seldom.
+                if time.perf_counter() > listed + 1:
+                    with suppress(psutil.Error):
+                        children, listed = process.children(), time.perf_counter()
+                peak = max(peak, sum(map(_peak_memory, [process, *children])))
                 if time.perf_counter() - began > limit:
                     raise Failed(f"stopped after {limit:.0f} s")
                 if psutil.virtual_memory().available < _RESERVE:
@@ -92,9 +99,11 @@ def geoledger(command: str, survey: Path, network: Network, limit: float) -> Res
     """`geoledger adjust` or `geoledger run`, from files to tables."""
     folder = survey.parent / command
     target = ["--out", "out"] if command == "adjust" else ["--archive", "archive"]
-    result = timed(
-        [[sys.executable, "-m", "flows.cli", command, str(survey), *target]], folder, limit
-    )
+    shutil.rmtree(folder, ignore_errors=True)
+    # `run` starts a server of its own, on a database that its first run here has to create.
+    prefect = {"PREFECT_HOME": str(survey.parent / "prefect"), "PREFECT_API_URL": ""}
+    line = [sys.executable, "-m", "flows.cli", command, str(survey), *target]
+    result = timed([line], folder, limit, **prefect)
     tables = next(folder.rglob("positions.parquet")).parent
     positions = pd.read_parquet(tables / "positions.parquet")
     sigma0 = json.loads((tables / "summary.json").read_text(encoding="utf-8"))["sigma0"]

@@ -12,11 +12,13 @@ gama         gama-g3, where it is on PATH
 """
 
 import argparse
+import compileall
 import os
 import platform
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -44,6 +46,7 @@ REACH = {
     "dynadjust": 30_000,
     "gama": 10_000,
 }
+SHORT = 30.0  # seconds
 # Beyond these, in metres and as a share, two answers are not the same.
 POSITION_TOLERANCE, SIGMA_TOLERANCE = 1e-4, 0.01
 
@@ -64,7 +67,7 @@ def entrants(shape: str, stations: int, only: list[str] | None) -> list[str]:
     elif shape == "grid":
         chosen = [name for name, reach in REACH.items() if stations <= reach]
     else:
-        chosen = ["adjust", "engine", "superlu" if "cholmod" in absent() else "cholmod"]
+        chosen = ["adjust", "superlu" if "cholmod" in absent() else "cholmod"]
     able = {"blunders": ["adjust", "run"], "scale_rotation": list(REACH)[:5]}.get(shape, REACH)
     return [name for name in chosen if name in able and name not in absent()]
 
@@ -81,6 +84,20 @@ def run_one(
     if name == "gama":
         return contenders.gama(network, folder / name, options.limit)
     return contenders.factoriser(name, shape, len(network.xyz), folder / name, options.limit)
+
+
+def median_run(
+    name: str, shape: str, network: Network, folder: Path, options: argparse.Namespace
+) -> Result:
+    """The median of three runs, where one is short. DynAdjust has the best of its trials."""
+    runs = [run_one(name, shape, network, folder, options)]
+    if name in ("dynadjust", "gama") or runs[0].seconds > SHORT:
+        return runs[0]
+    runs += [run_one(name, shape, network, folder, options) for _ in range(2)]
+    median = sorted(runs, key=lambda run: run.seconds)[1]
+    each = ", ".join(f"{run.seconds:.2f}" for run in runs)
+    note = "; ".join(filter(None, [f"runs of {each} s", median.note]))
+    return replace(median, memory=max(run.memory for run in runs), note=note)
 
 
 def disagreement(one: Result, other: Result) -> tuple[float, float]:
@@ -105,7 +122,7 @@ def compare(
     with tempfile.TemporaryDirectory(prefix="geoledger-benchmark-") as scratch:
         for name in entrants(shape, stations, options.only):
             try:
-                result = run_one(name, shape, network, Path(scratch), options)
+                result = median_run(name, shape, network, Path(scratch), options)
             except Failed as failure:
                 row(shape, f"{stations:,}", name, *[""] * 7, failure)
                 sound &= name not in ("adjust", "run", "engine")
@@ -152,11 +169,13 @@ def main(arguments: list[str] | None = None) -> int:
         "--blocks",
         nargs="+",
         type=int,
-        default=[400, 200, 800],
+        default=[100, 200],
         help="DynAdjust block sizes to try",
     )
     parser.add_argument("--limit", type=float, default=900, help="seconds allowed to each program")
     options = parser.parse_args(arguments)
+    for package in ("geocore", "schemas", "flows"):  # as installing it does
+        compileall.compile_dir(contenders.ROOT / package, quiet=2)
     memory = psutil.virtual_memory().total / 2**30
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB.")
     print(f"Not found: {', '.join(absent()) or 'none'}. Ratios are to the first row of a case.\n")

@@ -1,7 +1,5 @@
 """One adjustment in hand: what its stages share, and the solver's refusals put in words."""
 
-import logging
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flows.adjust import naming
+from flows.progress import ProgressLog
 from geocore.adjustment.coverage import Coverage
 from geocore.adjustment.datum import Holds
 from geocore.adjustment.iteration import Adjusted, ConvergenceError, Datum, iterate
@@ -23,21 +22,6 @@ from schemas.errors import SurveyError
 from schemas.findings import Finding
 from schemas.settings.adjustment import Adjustment
 from schemas.survey import Survey
-
-log = logging.getLogger("geoledger")
-
-
-class ProgressLog:
-    """Logs the solver's progress every few seconds, so a short run logs nothing."""
-
-    def __init__(self, interval: float = 5.0) -> None:
-        self.interval = interval
-        self.last = time.monotonic()
-
-    def __call__(self, stage: str, fraction: float) -> None:
-        if (now := time.monotonic()) - self.last >= self.interval:
-            self.last = now
-            log.info("Adjusting: %s, %.0f%%", stage, 100 * fraction)
 
 
 @dataclass

@@ -1,10 +1,11 @@
 """`geoledger adjust`: a trial adjustment, with no gates, archive or Prefect."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from flows.cli.running import logged
 
 
 def command(
@@ -17,12 +18,7 @@ def command(
     from flows.trial import trial
 
     check_trial_folder(out, survey)
-    progress, logger = logging.StreamHandler(), logging.getLogger("geoledger")
-    logger.setLevel(logging.INFO)
-    logger.addHandler(progress)
-    try:
+    with logged("geoledger.progress", "%(message)s ..."):
         result = trial(survey)
-    finally:
-        logger.removeHandler(progress)
     result = write_trial(result, out)
     print(*describe(result), f"Trial written to {out}; the gates were not run.", sep="\n")

@@ -32,17 +32,18 @@ class CovarianceError(GeodesyError):
 
 
 class TooLargeError(GeodesyError):
-    """The factor needs more bytes of memory than are available."""
+    """The factor needs more bytes than are available; `at_least` if only a part was counted."""
 
-    def __init__(self, needed: int, available: int) -> None:
-        super().__init__(needed, available)
+    def __init__(self, needed: int, available: int, at_least: bool = False) -> None:
+        super().__init__(needed, available, at_least)
+        self.at_least = at_least
         self.needed = needed
         self.available = available
 
     def __str__(self) -> str:
         return (
-            f"the adjustment needs about {self.needed / 1e9:.1f} GB of memory "
-            f"and {self.available / 1e9:.1f} GB is available"
+            f"the adjustment needs {'more than' if self.at_least else 'about'} "
+            f"{self.needed / 1e9:.1f} GB of memory and {self.available / 1e9:.1f} GB is available"
         )
 
 

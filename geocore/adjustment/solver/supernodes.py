@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geocore.adjustment.solver.errors import TooLargeError
+from geocore.adjustment.solver.memory import memory_available
 from geocore.adjustment.solver.ordering import elimination_tree
 from geocore.adjustment.solver.pattern import distinct
 from geocore.arrays import IntArray
 
 # Nodes in the smallest fronts. Fewer cost more calls from Python, more store more zeros.
 LEAF = 12
+# What a node of a boundary takes in the symbolic factor at its peak, and a block of the factor.
+_PAIR_BYTES, _BLOCK_BYTES = 64, 72
 
 
 class FrontTree(NamedTuple):
@@ -111,9 +115,14 @@ def _boundaries(
     order = np.argsort(depth, kind="stable")
     levels = np.split(own[order], np.cumsum(np.bincount(depth))[:-1])
     found, lifted = [], own[:0]
+    pivots, available, pairs, blocks = np.bincount(piece_of), memory_available(), 0, 0
     for level in reversed(levels):
         found.append(distinct(np.concatenate([level, lifted])))
         pieces, nodes = np.divmod(found[-1], size)
+        # A network may be so entangled that even its symbolic factor would not fit.
+        pairs, blocks = pairs + len(pieces), blocks + int(pivots[pieces].sum())
+        if _PAIR_BYTES * pairs > available:
+            raise TooLargeError(_BLOCK_BYTES * blocks, available, at_least=True)
         lifted = (parent[pieces] * size + nodes)[piece_of[nodes] != parent[pieces]]
     return np.divmod(np.concatenate(found), size)
 

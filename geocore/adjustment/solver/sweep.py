@@ -4,13 +4,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from pathlib import Path
 
 import numpy as np
-import psutil
 from threadpoolctl import ThreadpoolController
 
 from geocore.adjustment.solver.errors import TooLargeError
+from geocore.adjustment.solver.memory import memory_available
 from geocore.adjustment.solver.structure import Structure
 from geocore.adjustment.solver.supernodes import front_cost
 from geocore.parallel import cores
@@ -19,7 +18,6 @@ Progress = Callable[[str, float], None]
 
 _TASKS = 16  # the tree is cut into about so many subtrees
 _WORTH_THREADS = 2e5  # microseconds of work
-_CONTAINER = Path("/sys/fs/cgroup")
 
 
 @cache
@@ -93,16 +91,6 @@ def memory_needed(structure: Structure) -> int:
     in_work = 2 * int(np.sort((pivots + boundary) ** 2)[-cores() :].sum())
     waiting = int(np.sort(boundary**2)[-_TASKS // 2 :].sum())
     return 8 * (factor + in_work + waiting + 3 * 9 * structure.pattern.slots)
-
-
-def memory_available() -> int:
-    """Bytes that can be taken without swapping, within the limit of a Linux container if any."""
-    available = int(psutil.virtual_memory().available)
-    try:
-        limit = int((_CONTAINER / "memory.max").read_text())
-    except (OSError, ValueError):
-        return available
-    return min(available, max(limit - psutil.Process().memory_info().rss, 0))
 
 
 def require_memory(structure: Structure) -> None:

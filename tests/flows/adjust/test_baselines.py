@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from flows.adjust import adjust
-from flows.adjust.job import ProgressLog
+from flows.progress import ProgressLog, log
 from geocore.adjustment.linear.normals import Normals
 from geocore.arrays import pack_covariance, unpack_covariance
 from geocore.frames.ellipsoid import WGS84
@@ -261,8 +261,9 @@ def test_baselines_are_factored_once_a_datum_and_inverted_once(
     assert calls == ["from_equations"] * factorisations + ["selected_inverse"]
 
 
-def test_progress_is_logged_only_when_a_run_is_long(caplog):
-    with caplog.at_level(logging.INFO, "geoledger"):
+def test_progress_is_logged_only_when_a_run_is_long(caplog, monkeypatch):
+    monkeypatch.setattr(log, "propagate", True)
+    with caplog.at_level(logging.INFO, log.name):
         ProgressLog(interval=3600)("ordering", 0.1)
         ProgressLog(interval=0)("inverting", 0.5)
-    assert caplog.messages == ["Adjusting: inverting, 50%"]
+    assert caplog.messages == ["adjust: inverting, 50%"]

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from benchmarks.factorisers import normal_equations
 from benchmarks.networks import SHAPES, grid
 from geocore.adjustment.linear.solution import solve
-from geocore.adjustment.solver import factor, sweep
+from geocore.adjustment.solver import factor, memory, supernodes, sweep
 from geocore.adjustment.solver.errors import TooLargeError
 from geocore.adjustment.solver.inverse import selected_inverse
 from geocore.adjustment.solver.structure import analyse
@@ -116,8 +116,17 @@ def test_a_network_too_large_for_memory_is_refused_before_it_is_factored(monkeyp
     assert set(stages) == {"ordering"}
 
 
+def test_a_network_whose_symbolic_factor_is_too_large_is_refused_within_it(monkeypatch):
+    equations, free = grid(1500).equations()
+    stored = sum(panel.nbytes for panel in solve([equations], free).normals.factor.panels)
+    monkeypatch.setattr(supernodes, "memory_available", lambda: 100_000)
+    with pytest.raises(TooLargeError, match="needs more than") as refusal:
+        solve([equations], free)
+    assert 100_000 < refusal.value.needed < stored
+
+
 @pytest.mark.parametrize(("limit", "bounded"), [("1000", True), ("max", False)])
 def test_the_memory_limit_of_a_container_counts(monkeypatch, tmp_path, limit, bounded):
     (tmp_path / "memory.max").write_text(f"{limit}\n")
-    monkeypatch.setattr(sweep, "_CONTAINER", tmp_path)
-    assert (sweep.memory_available() <= 1000) == bounded
+    monkeypatch.setattr(memory, "_CONTAINER", tmp_path)
+    assert (memory.memory_available() <= 1000) == bounded
