@@ -62,9 +62,13 @@ class Text:
 
 @dataclass(frozen=True)
 class Raster:
-    """RGBA pixels laid from the top left corner, `zoom` of them to a pixel of the drawing."""
+    """Pixels laid from the top left corner, `zoom` of them to a pixel of the drawing.
+
+    Each is a row of the RGBA `palette`.
+    """
 
     pixels: NDArray[np.uint8]
+    palette: NDArray[np.uint8]
     zoom: int
 
     @property
@@ -111,10 +115,11 @@ class Drawing:
         if isinstance(mark, Text):
             return _svg_text(mark)
         if isinstance(mark, Raster):
-            from matplotlib.image import imsave
+            from PIL import Image
 
-            sink = io.BytesIO()
-            imsave(sink, mark.pixels, format="png", origin="upper", metadata=_NO_VERSION)
+            sink, image = io.BytesIO(), Image.fromarray(mark.pixels)
+            image.putpalette(mark.palette.tobytes(), "RGBA")
+            image.save(sink, "png")
             return (
                 f'<image width="{mark.size[0]}" height="{mark.size[1]}" '
                 f'href="data:image/png;base64,{base64.b64encode(sink.getvalue()).decode()}"/>'
@@ -171,7 +176,13 @@ class Drawing:
             )
         elif isinstance(mark, Raster):
             extent = (0, *mark.size, 0)
-            axes.imshow(mark.pixels, extent=extent, origin="upper", aspect="auto", zorder=order)
+            axes.imshow(
+                mark.palette[mark.pixels],
+                extent=extent,
+                origin="upper",
+                aspect="auto",
+                zorder=order,
+            )
         elif isinstance(mark, Dots):
             axes.scatter(*mark.points.T, s=mark.size**2, c=mark.colour, lw=0, zorder=order)
         elif len(mark.paths):

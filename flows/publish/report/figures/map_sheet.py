@@ -122,10 +122,9 @@ class MapSheet(Drawing):
         x, y = ((start[line, axis] + along * run[line, axis]).astype(np.int64) for axis in (0, 1))
         ink = np.bincount(y * columns + x, (length / counts)[line], rows * columns)
         shade = -np.expm1(-ink / max(float(np.median(ink[ink > 0])), 1.0))
-        pixels = np.empty((rows, columns, 4), dtype=np.uint8)
-        pixels[..., :3] = list(bytes.fromhex(colour[1:]))
-        pixels[..., 3] = 22 * np.round(7 * shade).reshape(rows, columns)
-        self.add(Raster(pixels, zoom))
+        pixels = np.round(7 * shade).astype(np.uint8).reshape(rows, columns)
+        palette = [[*bytes.fromhex(colour[1:]), 22 * depth] for depth in range(8)]
+        self.add(Raster(pixels, np.array(palette, dtype=np.uint8), zoom))
 
     def specks(self, points: FloatArray, colour: str) -> None:
         """Stations too many for a symbol each."""

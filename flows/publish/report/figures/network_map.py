@@ -21,6 +21,7 @@ from flows.publish.report.figures.map_sheet import MapSheet, ellipses, one_a_cel
 from flows.publish.report.layout import Layout, by_station, in_system
 from flows.publish.report.words import Words
 from geocore.accuracy import ellipse_factor
+from geocore.adjustment.solver.pattern import distinct
 from geocore.arrays import BoolArray, FloatArray, IntArray
 from geocore.quality import graph
 from schemas.survey import Survey, index_of
@@ -122,7 +123,7 @@ def lines_by_state(survey: Survey, layout: Layout) -> dict[str, IntArray]:
         "blamed": named[grave & blamed.to_numpy(bool)],
     }
     return {
-        state: np.stack(np.divmod(np.unique(keys[keys >= 0]), count), axis=1)
+        state: np.stack(np.divmod(distinct(keys[keys >= 0]), count), axis=1)
         for state, keys in states.items()
     }
 
