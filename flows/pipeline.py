@@ -24,6 +24,7 @@ from flows.ingest.bundle import survey_name
 from flows.publish import Outcome
 from flows.service import artifacts
 from flows.service.fingerprint import fingerprint
+from flows.service.pace import paced
 from schemas.decision import Decision
 from schemas.errors import TransientError
 from schemas.survey import Survey
@@ -33,7 +34,7 @@ progress = logging.getLogger("geoledger.progress")
 P = ParamSpec("P")
 R = TypeVar("R")
 Status = Literal["published", "unchanged", "held", "refused"]
-RETRY_SECONDS = [1.0, 3.0, 9.0]
+RETRY_SECONDS = [paced(seconds) for seconds in (1.0, 3.0, 9.0)]
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ def pipeline(
     """Check, adjust, reproject and publish the survey in the folder or zip at `path`."""
     store, source = Archive(archive), (path.resolve(), fingerprint(path.resolve()))
 
-    with flows.ingest.unpacked(path) as folder:
+    with flows.ingest.unpacked(path) as folder, artifacts.sending():
         survey, standing = ingest(folder, store, decision, renewal)
         if standing:
             return _released(Outcome("unchanged", standing))

@@ -2,8 +2,12 @@
 
 import base64
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from functools import wraps
+from typing import ParamSpec
 
 import pandas as pd
 from prefect import get_run_logger
@@ -15,7 +19,9 @@ from flows.publish.report.layout import lay_out
 from flows.publish.report.words import Words
 from schemas.survey import Survey
 
+P = ParamSpec("P")
 _MOST_FINDINGS = 50
+_SENDER: ContextVar[ThreadPoolExecutor] = ContextVar("sender")
 
 
 def plain(text: object) -> str:
@@ -44,17 +50,33 @@ def _grave(survey: Survey) -> pd.DataFrame:
     return findings[findings["severity"] != "info"].sort_values("severity", kind="stable")
 
 
-def _optional(show: Callable[[Survey], None]) -> Callable[[Survey], None]:
+def _optional(show: Callable[P, object]) -> Callable[P, None]:
     """An illustration that fails is logged; it is no reason to lose a survey's run."""
 
     @wraps(show)
-    def attempt(survey: Survey) -> None:
+    def attempt(*args: P.args, **kwargs: P.kwargs) -> None:
         try:
-            show(survey)
+            show(*args, **kwargs)
         except Exception:
             get_run_logger().warning("An artifact could not be made", exc_info=True)
 
     return attempt
+
+
+@contextmanager
+def sending() -> Iterator[None]:
+    """Within this block no step waits for the server to take an artifact; its end does."""
+    with ThreadPoolExecutor(1) as sender:
+        token = _SENDER.set(sender)
+        try:
+            yield
+        finally:
+            _SENDER.reset(token)
+
+
+def _send(create: Callable[..., object], content: str, key: str, description: str) -> None:
+    context, attempt = copy_context(), _optional(create)
+    _SENDER.get().submit(lambda: context.run(attempt, content, key=key, description=description))
 
 
 @_optional
@@ -68,7 +90,7 @@ def show_gates(survey: Survey) -> None:
         table(["Gate", "Check", "Tested", "Failed"], checks),
         "\n".join(f"- {plain(texts[language])}" for texts in failures(survey)),
     ]
-    create_markdown_artifact("\n\n".join(parts), key="gates", description="Gate results")
+    _send(create_markdown_artifact, "\n\n".join(parts), "gates", "Gate results")
 
 
 @_optional
@@ -87,7 +109,7 @@ def show_adjustment(survey: Survey) -> None:
         table(list(figures), [row]),
         "\n".join(f"- {plain(line)}" for line in describe(survey)),
     ]
-    create_markdown_artifact("\n\n".join(parts), key="adjustment", description="Adjustment summary")
+    _send(create_markdown_artifact, "\n\n".join(parts), "adjustment", "Adjustment summary")
 
 
 @_optional
@@ -102,4 +124,4 @@ def show_network(survey: Survey) -> None:
         f'font-family="sans-serif" style="background:white">{sheet.svg()}</svg>'
     )
     address = f"data:image/svg+xml;base64,{base64.b64encode(picture.encode()).decode()}"
-    create_image_artifact(address, key="network", description="Network plot")
+    _send(create_image_artifact, address, "network", "Network plot")

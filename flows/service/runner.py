@@ -15,12 +15,13 @@ from prefect.client.schemas.responses import OrchestrationResult, SetStateStatus
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Crashed, Pending, Scheduled
 
+from flows.service.pace import paced
 from flows.service.workers import Worker
 
 log = logging.getLogger("geoledger.service")
 
-_POLL_SECONDS = 1.0  # while a worker waits for a survey
-_CHECK_SECONDS = 5.0  # in any case
+_POLL_SECONDS = paced(1.0)  # while a worker waits for a survey
+_CHECK_SECONDS = paced(5.0)  # in any case
 _UNDER_WAY = ("PENDING", "RUNNING", "CANCELLING")
 
 
@@ -119,6 +120,10 @@ class Runner:
             return
 
     def _collect(self, lane: Lane, worker: Worker) -> None:
+        if worker.completion:
+            log.info("%s", worker.completion)
+            del lane.running[worker]
+            return
         try:
             run = self.client.read_flow_run(lane.running[worker])
         except ObjectNotFound:
@@ -130,6 +135,8 @@ class Runner:
         if state and state.type.value in _UNDER_WAY and is_ours:
             state = self._end(run, Crashed(message="Its worker died, perhaps for want of memory."))
         del lane.running[worker]
+        if lane.flow == "sweep":
+            self.polled = -math.inf  # What it has queued is due now.
         if state is None or (lane.flow == "sweep" and state.is_completed()):
             return
         if state.is_paused():

@@ -40,7 +40,14 @@ async def _serve(listener: socket.socket, embedded: bool, gone: threading.Event)
     if settings.server.api.auth_string is None:
         # Or a web page could reach the server by pointing a name of its own at loopback.
         app = TrustedHostMiddleware(app, ["localhost", host, f"[{host}]"])
-    config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
+    config = uvicorn.Config(
+        app,
+        log_level="error",
+        access_log=False,
+        lifespan="on",
+        timeout_graceful_shutdown=2,
+        ws_per_message_deflate=False,
+    )
     server = uvicorn.Server(config)
     # Servers that start together on a new database would each try to make its tables.
     with locked(settings.home / "geoledger-start.lock", _START_SECONDS):
@@ -48,6 +55,7 @@ async def _serve(listener: socket.socket, embedded: bool, gone: threading.Event)
         while not (server.started or serving.done()):
             await asyncio.sleep(0.02)
     gc.freeze()
+    gc.set_threshold(20_000)  # A request makes thousands of objects, and few cycles.
     gc.enable()
     if server.started:
         print(f"port {port}", flush=True)

@@ -17,6 +17,7 @@ from flows.service.cluster import cluster
 from flows.service.inbox import Inbox, digest
 from flows.service.lock import locked
 from flows.service.server import Server, first_line, hosted
+from flows.service.thrift import postpone_suspension_watch
 from flows.service.workers import DaskWorker, ProcessWorker, ThreadWorker, Worker, preload
 from schemas.errors import SurveyError, TransientError
 
@@ -27,7 +28,7 @@ log = logging.getLogger("geoledger.service")
 
 SWEEP_INTERVAL = timedelta(minutes=5)
 VERIFY_CRON = "0 3 * * *"
-_DISPATCH_SECONDS = 0.03
+_DISPATCH_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ def serve(service: Service, stop: Event) -> None:
         from flows.service.runner import Lane, Runner
         from flows.service.watcher import watch_inbox
 
+        postpone_suspension_watch()
         workers = _workers(service, server, stack)
         automations.install(service.notify)
         deployed = deploy(service, len(workers))

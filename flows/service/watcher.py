@@ -11,17 +11,18 @@ from watchfiles import watch
 
 from flows.service.fingerprint import is_utf8
 from flows.service.inbox import Answer, Inbox, digest
+from flows.service.pace import paced
 from flows.service.settling import look
 
 log = logging.getLogger("geoledger.service")
 
 SETTLED = "geoledger.upload.settled"
 DECIDED = "geoledger.upload.decided"
-_TICK_SECONDS = 0.5
+_TICK_SECONDS = paced(0.5)
 # An event may be lost, so one that has led to nothing in this time is sent again.
 _REPEAT_SECONDS = 30.0
 # A long copy of many surveys settles them one by one; a sweep for each would be a waste.
-_GAP_SECONDS = 2.0
+_GAP_SECONDS = paced(2.0)
 # Some network shares report no changes, so everything is looked at this often regardless.
 _RESCAN_SECONDS = 60.0
 

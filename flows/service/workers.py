@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 import psutil
 
 from flows.service.server import Server, attached
+from flows.service.thrift import postpone_suspension_watch
 from schemas.errors import TransientError
 
 if TYPE_CHECKING:
@@ -29,8 +30,8 @@ _MOST_FALSE_STARTS = 3
 PRELOADED = ["flows.service.uploads", "great_expectations"]
 
 
-def execute(flow_name: str, run: str) -> None:
-    """Carry out a Pending flow run, given as JSON, in this thread."""
+def execute(flow_name: str, run: str) -> str | None:
+    """Carry out a Pending flow run, given as JSON, in this thread; if it completes, say how."""
     from prefect.client.schemas.objects import FlowRun
     from prefect.exceptions import Abort, Pause
     from prefect.flow_engine import run_flow
@@ -38,12 +39,19 @@ def execute(flow_name: str, run: str) -> None:
     from flows.service import sweeps, uploads
 
     flows: dict[str, Any] = {f.name: f for f in (uploads.upload, sweeps.sweep, sweeps.verify)}
+    flow_run = FlowRun.model_validate_json(run)
     with suppress(Abort, Pause):
-        run_flow(flows[flow_name], flow_run=FlowRun.model_validate_json(run), return_type="state")
+        state: Any = run_flow(flows[flow_name], flow_run=flow_run, return_type="state")
+        if state.is_completed():
+            return f"{flow_run.name}: {state.message}"
+    return None
 
 
 class Worker(ABC):
     """Takes one run at a time."""
+
+    # How its last run completed, where it can tell; that spares the server a question.
+    completion: str | None = None
 
     @abstractmethod
     def is_idle(self) -> bool:
@@ -96,7 +104,7 @@ class ProcessWorker(Worker):
     def is_idle(self) -> bool:
         try:
             if self.pipe.poll():
-                self.pipe.recv()
+                self.completion = self.pipe.recv()
                 self.busy, self.false_starts = False, 0
             if self.process.is_alive():
                 return not self.busy
@@ -113,7 +121,7 @@ class ProcessWorker(Worker):
         return self.false_starts == 0
 
     def start(self, flow_name: str, run: str) -> None:
-        self.busy = True
+        self.busy, self.completion = True, None
         with suppress(OSError):  # `is_idle` finds it dead.
             self.pipe.send((flow_name, run))
 
@@ -163,15 +171,17 @@ def _work(server: Server, pipe: Connection) -> None:
 
     # Great Expectations' progress bars would make a system semaphore that a killed worker leaks.
     tqdm.set_lock(threading.RLock())
+    postpone_suspension_watch()
     # One client for all runs: making one reads every root certificate.
     with attached(server), SyncClientContext.get_or_create(), suppress(EOFError, BrokenPipeError):
         warm_up()
         gc.freeze()  # The libraries are no garbage, and there is a great deal of them to search.
+        completion = None
         while True:
-            pipe.send(None)
-            order = pipe.recv()
+            pipe.send(completion)
+            order, completion = pipe.recv(), None
             with suppress(Exception):
-                execute(*order)
+                completion = execute(*order)
             if psutil.Process().memory_info().rss > _MOST_IDLE_BYTES:
                 break
     os._exit(0)

@@ -74,7 +74,7 @@ def launch(tmp_path_factory):
     """Starts `geoledger` in a child that has its imports done, and gives a function to await it."""
     forking = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if forking else "spawn")
-    context.set_forkserver_preload(["flows.pipeline", "great_expectations"])
+    context.set_forkserver_preload(["tests.flows.service.warm"])
     clean = environment(tmp_path_factory.mktemp("home"))
     children = []
 

@@ -17,6 +17,11 @@ from flows.archive import Archive
 EXAMPLE = Path(__file__).resolve().parents[3] / "examples/boundary-network"
 STEPS = ["ingest", "gates", "adjust", "reproject", "publish"]
 PATIENCE = 600
+HASTE = {"_GEOLEDGER_HASTE": "4", "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1"}
+# One for all calls: making a client reads every root certificate.
+CLIENT = httpx.Client(
+    timeout=120, trust_env=False, limits=httpx.Limits(max_keepalive_connections=0)
+)
 
 
 def until(condition, seconds=PATIENCE):
@@ -24,7 +29,7 @@ def until(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition did not come about"
-        time.sleep(0.2)
+        time.sleep(0.15)
     return value
 
 
@@ -32,7 +37,7 @@ def environment(home, **more):
     """This process's environment, less whatever could lead to someone's real server or bucket."""
     foreign = ("PREFECT_", "AWS_", "GEOLEDGER_")
     kept = {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
-    return kept | {"PREFECT_HOME": str(home)} | more
+    return kept | HASTE | {"PREFECT_HOME": str(home)} | more
 
 
 def survey_at(folder, hold=False):
@@ -61,7 +66,7 @@ class Service:
         self.inbox.mkdir(exist_ok=True)
         self.environment = environment(folder / "home", **variables)
         self.command = [sys.executable, "-m", "flows.cli", "serve", self.inbox, "--port", "0"]
-        self.command += ["--archive", self.archive.location, "--settle", "1", *options]
+        self.command += ["--archive", self.archive.location, "--settle", "0.5", *options]
 
     def start(self):
         with self.log.open("wb") as log:
@@ -128,7 +133,7 @@ class Service:
     def call(self, path, body=None, method="POST"):
         def attempt():
             # 503 is how a server whose database is busy asks to be called again.
-            answer = httpx.request(method, self.api + path, json=body, timeout=120, trust_env=False)
+            answer = CLIENT.request(method, self.api + path, json=body)
             return answer.status_code != 503 and answer
 
         answer = until(attempt)
