@@ -63,6 +63,7 @@ def result_tables(job: Job, outcome: Outcome, control: Control) -> dict[str, pd.
         joint = accuracy.joint_covariance(rows).reshape(len(rows), 3, len(rows), 3)
         between("pair_covariances", rows[first], rows[second], joint[first, :, second])
     solution.release()
+    job.progress.say("adjust: testing the observations")
     tables["residuals"] = pa.concat_tables(
         to_arrow("residuals", _identity(job, outcome, control, name) | _figures(adjusted, name))
         for name in adjusted.network.sets
