@@ -97,7 +97,13 @@ def whole_tests(solution: Solution, group: int) -> Tested:
     shape = count, rows // size, size
     adjusted, residuals = solution.adjusted_covariance(group), solution.residuals[group]
     score = times(weight, residuals).reshape(shape)
-    covariance = diagonal_blocks(weight - weight @ adjusted @ weight, size).copy()
+    covariance = np.empty((*shape, size))
+
+    def propagate(batch: slice) -> None:
+        part = weight[batch]
+        covariance[batch] = diagonal_blocks(part - part @ adjusted[batch] @ part, size)
+
+    each(propagate, equations.batches())
     own = diagonal_blocks(weight, size).copy()
     used = equations.used.reshape(shape)
     counted = used.copy()
