@@ -183,7 +183,8 @@ def main(arguments: list[str] | None = None) -> int:
     row(*headings, "time to grid", "coordinates differ, mm", "sigmas differ", "note")
     row(*["---"] * 11)
     grids: dict[tuple[str, int], float] = {}
-    sound = [compare(*each, options, grids) for each in options.cases or map(case, CASES)]
+    cases = options.cases or [case(text) for text in CASES]
+    sound = [compare(shape, stations, options, grids) for shape, stations in cases]
     return 0 if all(sound) else 1
 
 
