@@ -7,6 +7,7 @@ Times are the processor's, and the best of five turns taken in rotation.
 
 import argparse
 import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -33,13 +34,13 @@ def main() -> None:
     covariance = roots @ roots.transpose(0, 2, 1)
     print(f"{count:,} points; ratios are to bare pyproj, which carries no covariances")
     print(f"{'':24}{'pyproj, s':>10}{'points':>8}{'with covariances':>18}{'largest gap, m':>16}")
-    for source, target, *forced in CASES:
+    for source, target, zoned_source, zoned_target in CASES:
         points = conversion("wgs84", source).apply(geodetic)
-        columns = [np.ascontiguousarray(column) for column in points.T]
+        first, second, height = np.ascontiguousarray(points.T)
         route = conversion(source, target)
-        bare = Transformer.from_pipeline(conversion(*forced).pipeline())
-        jobs = [
-            partial(bare.transform, *columns),
+        bare = Transformer.from_pipeline(conversion(zoned_source, zoned_target).pipeline())
+        jobs: list[Callable[[], object]] = [
+            partial(bare.transform, first, second, height),
             partial(route.apply, points),
             partial(route.propagate, points, covariance),
         ]
@@ -49,7 +50,7 @@ def main() -> None:
                 start = time.process_time()
                 job()
                 best[index] = min(best[index], time.process_time() - start)
-        theirs, ours = np.column_stack(bare.transform(*columns)), route.apply(points)
+        theirs, ours = np.column_stack(bare.transform(first, second, height)), route.apply(points)
         gap = route.target.to_geocentric(theirs) - route.target.to_geocentric(ours)
         print(
             f"{f'{source} -> {target}':24}{best[0]:10.2f}{best[1] / best[0]:8.2f}"

@@ -34,7 +34,8 @@ class Site:
         covariance = np.tile(dam.HORIZON.T * dam.SIGMA**2 @ dam.HORIZON, (len(ends), 1, 1))
         free = np.ones((count, 3), bool)
         free[0] = False
-        self.solution = solve([differences(*ends.T, np.zeros((len(ends), 3)), covariance)], free)
+        start, end = ends.T
+        self.solution = solve([differences(start, end, np.zeros((len(ends), 3)), covariance)], free)
         measured, nodes = np.ones((count, 3), bool), np.arange(count)
         self.exact = Epoch(
             Earth(WGS84), self.solution, nodes, xyz, measured, frozenset(), 1, np.inf
@@ -79,7 +80,8 @@ def verdicts(found: Displacements) -> tuple[BoolArray, BoolArray]:
     """Which plan and height tests (n, 2) are significant, and which stations have `moved`."""
     chance = plan_and_height(found.vectors, found.covariance, found.redundancy)
     flagged = chance < SIGNIFICANCE
-    return flagged, (flagged & (chance < per_test(SIGNIFICANCE, chance.size))).any(axis=1)
+    moved = flagged & (chance < per_test(SIGNIFICANCE, chance.size))
+    return flagged, np.asarray(moved.any(axis=1))
 
 
 def false_alarms(site: Site, trials: int, seed: int = 1) -> dict[str, float]:
@@ -91,7 +93,7 @@ def false_alarms(site: Site, trials: int, seed: int = 1) -> dict[str, float]:
         dropped = not found.searches[0].stability.group.all()
         rows.append([*flagged.mean(axis=0), dropped, moved.any(), not found.datum.any()])
     keys = ["plan", "height", "stable set", "moved", "undetermined"]
-    return dict(zip(keys, np.mean(rows, axis=0).tolist(), strict=True))
+    return dict(zip(keys, np.array(rows).mean(axis=0).tolist(), strict=True))
 
 
 def detection(
@@ -117,7 +119,9 @@ def detection(
         search = found.searches[0]
         alone = search.candidates[~search.stability.group].tolist() == [station]
         rows.append([flagged[station, part], moved[station], alone])
-    return dict(zip(["found", "moved", "singled out"], np.mean(rows, axis=0).tolist(), strict=True))
+    return dict(
+        zip(["found", "moved", "singled out"], np.array(rows).mean(axis=0).tolist(), strict=True)
+    )
 
 
 def _rates(trials: int) -> None:
@@ -125,7 +129,8 @@ def _rates(trials: int) -> None:
         print(f"{label}: " + ", ".join(f"{key} {100 * v:.1f} %" for key, v in shares.items()))
 
     named, unnamed = dam_site(), dam_site(named=False)
-    marks, others = np.flatnonzero(named.marks), np.flatnonzero(~np.array(named.marks))
+    is_mark = np.array(named.marks)
+    marks, others = np.flatnonzero(is_mark), np.flatnonzero(~is_mark)
     show("still, marks named", false_alarms(named, 5 * trials))
     show("still, none named", false_alarms(unnamed, 5 * trials))
     for label, site, stations in (

@@ -152,7 +152,7 @@ WRITERS: list[Callable[[Pairs], Iterator[str]]] = [
 ]
 
 
-def main(baselines: int = 100_000, *names: str) -> None:
+def main(baselines: int, *names: str) -> None:
     print(f"{baselines} baselines, and the ratio to a tenth as many")
     print(f"{'format':12}{'file MB':>8}{'seconds':>9}{'ratio':>7}{'MB':>7}{'ratio':>7}")
     for write in WRITERS:
@@ -173,4 +173,4 @@ def main(baselines: int = 100_000, *names: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]), *sys.argv[2:])
+    main(int(sys.argv[1]) if sys.argv[1:] else 100_000, *sys.argv[2:])

@@ -15,7 +15,7 @@ class SurveyError(Exception):
         self.line = line
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.file, self.line and f"line {self.line}"]))
+        place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
         text = f"{self.cause.rstrip('.')}. {self.remedy}".rstrip()
         return f"{place}: {text}" if place else text
 

@@ -92,8 +92,12 @@ def write_measurements(member: Member, folder: Path) -> None:
             data = parquet(to_arrow(name, rows))
             (target / f"{name}.parquet").write_bytes(data)
             checksums[name] = sha256(data)
-    listing = {"geoledger_measurements": checksums, "geometry": member.survey.geometry}
-    listing |= {"survey": release.survey, "number": release.number}
+    listing = {
+        "geoledger_measurements": checksums,
+        "geometry": member.survey.geometry,
+        "survey": release.survey,
+        "number": release.number,
+    }
     (target / "release.json").write_bytes(json.dumps(listing, indent=2).encode())
 
 
