@@ -33,12 +33,13 @@ def logged(name: str, layout: str) -> Iterator[None]:
     logger, handler = logging.getLogger(name), logging.StreamHandler(sys.stderr)
     handler.setFormatter(logging.Formatter(layout, "%Y-%m-%d %H:%M:%S"))
     logger.setLevel(logging.INFO)
-    logger.propagate = False
+    propagated, logger.propagate = logger.propagate, False
     logger.addHandler(handler)
     try:
         yield
     finally:
         logger.removeHandler(handler)
+        logger.propagate = propagated
 
 
 def absolute(path: Path) -> Path:

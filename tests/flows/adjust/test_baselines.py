@@ -261,8 +261,7 @@ def test_baselines_are_factored_once_a_datum_and_inverted_once(
     assert calls == ["from_equations"] * factorisations + ["selected_inverse"]
 
 
-def test_progress_is_logged_only_when_a_run_is_long(caplog, monkeypatch):
-    monkeypatch.setattr(log, "propagate", True)
+def test_progress_is_logged_only_when_a_run_is_long(caplog):
     with caplog.at_level(logging.INFO, log.name):
         ProgressLog(interval=3600)("ordering", 0.1)
         ProgressLog(interval=0)("inverting", 0.5)
