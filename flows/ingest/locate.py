@@ -84,7 +84,7 @@ def chain(xyz: FloatArray, start: IntArray, end: IntArray, vectors: FloatArray) 
     parent[parent < 0] = count
     # Each round doubles the stretch of the path to the root that a step covers.
     while (parent != count).any():
-        step += step[parent]
+        step += step.take(parent, 0)
         parent = parent[parent]
     return step[:count]
 
@@ -95,7 +95,7 @@ def _set_aside_reversed(
     baselines = survey["baselines"]
     used = (baselines["status"] == "used").to_numpy(bool)
     with np.errstate(over="ignore", invalid="ignore"):
-        turned = xyz[end] - xyz[start] + vectors
+        turned = xyz.take(end, 0) - xyz.take(start, 0) + vectors
         misfit, length = (np.sqrt(np.einsum("ij,ij->i", v, v)) for v in (turned, vectors))
     # Turning a line changes it by twice its length; errors of two fixes cannot mimic that if long.
     tolerance = survey.settings.input.position_tolerance

@@ -57,7 +57,7 @@ def _may_hide_one(start: IntArray, end: IntArray, vectors: FloatArray, sigma: fl
     forest = graph.Forest.from_lines(start, end, count)
     positions = forest.chain(vectors)
     noise = 2.5 * sigma * np.sqrt(2.0 ** len(forest.ancestors))
-    misfit = _length(positions[end] - positions[start] - vectors)
+    misfit = _length(positions.take(end, 0) - positions.take(start, 0) - vectors)
     return bool(misfit.max() > max(_length(vectors).min(), noise))
 
 

@@ -33,7 +33,9 @@ def nested_dissection(pattern: Pattern) -> IntArray:
         graph = csr_array((np.ones(len(ends[0]), dtype=bool), ends), shape=(len(middle),) * 2)
         index = pymetis.zero_copy_dtype()
         adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
-        order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=1))
+        # Further passes over the separators cost more time than they save in the factor.
+        options = pymetis.Options(seed=1, niter=1, compress=0)
+        order, _ = pymetis.nested_dissection(adjacency, options=options)
         middle = middle[np.asarray(order)]
     return np.concatenate([np.flatnonzero(~linked & ~crowded), middle, np.flatnonzero(crowded)])
 
