@@ -39,14 +39,14 @@ CASES = [
 # The most stations that each is given unless it is asked for by name.
 REACH = {
     "adjust": np.inf,
-    "engine": np.inf,
+    "engine": 100_000,
     "run": 100_000,
     "superlu": 100_000,
     "cholmod": 100_000,
     "dynadjust": 30_000,
     "gama": 10_000,
 }
-SHORT = 30.0  # seconds
+SHORT = 40.0  # seconds
 # Beyond these, in metres and as a share, two answers are not the same.
 POSITION_TOLERANCE, SIGMA_TOLERANCE = 1e-4, 0.01
 
@@ -91,7 +91,8 @@ def median_run(
 ) -> Result:
     """The median of three runs, where one is short. DynAdjust has the best of its trials."""
     runs = [run_one(name, shape, network, folder, options)]
-    if name in ("dynadjust", "gama") or runs[0].seconds > SHORT:
+    only_a_check = shape != "grid" and name in ("superlu", "cholmod")
+    if name in ("dynadjust", "gama") or only_a_check or runs[0].seconds > SHORT:
         return runs[0]
     runs += [run_one(name, shape, network, folder, options) for _ in range(2)]
     median = sorted(runs, key=lambda run: run.seconds)[1]
@@ -169,7 +170,7 @@ def main(arguments: list[str] | None = None) -> int:
         "--blocks",
         nargs="+",
         type=int,
-        default=[100, 200],
+        default=[100, 200, 50],
         help="DynAdjust block sizes to try",
     )
     parser.add_argument("--limit", type=float, default=900, help="seconds allowed to each program")
