@@ -34,8 +34,10 @@ async def _serve(listener: socket.socket, embedded: bool, gone: threading.Event)
     from prefect.settings import get_current_settings
     from starlette.middleware.trustedhost import TrustedHostMiddleware
 
+    from flows.service.database import queue_writers
+
     settings = get_current_settings()
-    app: Any = create_app(ephemeral=embedded, final=True)
+    app: Any = queue_writers(lambda: create_app(ephemeral=embedded, final=True))
     host, port = listener.getsockname()[:2]
     if settings.server.api.auth_string is None:
         # Or a web page could reach the server by pointing a name of its own at loopback.

@@ -2,7 +2,10 @@
 
 import base64
 import shutil
+import sqlite3
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,7 +13,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.flows.service.harness import EXAMPLE, STEPS, survey_at
+from tests.flows.service.harness import CLIENT, EXAMPLE, STEPS, survey_at
 
 pytestmark = pytest.mark.xdist_group("prefect")
 
@@ -199,3 +202,16 @@ def test_service_refuses_what_cannot_be_safe_or_work(office, launch, tmp_path):
     assert "--port" in refusal(inbox, "--port", office.address.rpartition(":")[2])
     assert "--dask" in refusal(inbox, "--dask", "many")
     assert "already" in refusal(office.inbox, PREFECT_HOME=office.environment["PREFECT_HOME"])
+
+
+def test_request_for_a_run_waits_for_a_busy_database_instead_of_being_turned_away(office):
+    address = f"{office.api}/deployments/{office.deployment('sweep')['id']}/create_flow_run"
+    database = Path(office.environment["PREFECT_HOME"], "prefect.db")
+
+    with closing(sqlite3.connect(database, timeout=120)) as writer, ThreadPoolExecutor() as pool:
+        writer.execute("BEGIN IMMEDIATE")
+        answer = pool.submit(CLIENT.post, address, json={})
+        wait([answer], timeout=1)
+        writer.rollback()
+
+        assert answer.result().status_code == 201
