@@ -21,6 +21,8 @@ from geocore.arrays import FloatArray
 
 ROOT = Path(__file__).resolve().parent.parent
 _RESERVE = 1e9  # bytes of memory that a contender must leave to the machine
+# With the BLAS threads of each: the first has threads of its own.
+DYNADJUST_MODES = {"--multi-thread": 1, "--phased-adjustment": os.cpu_count()}
 
 
 class Failed(Exception):
@@ -36,6 +38,7 @@ class Result:
     xyz: FloatArray | None = None
     sigmas: dict[int, float] = field(default_factory=dict)  # a priori, of position in space
     note: str = ""
+    way: tuple[int, str] = (0, "")  # the block size and mode that suited DynAdjust best
 
 
 def timed(commands: list[list[str]], folder: Path, limit: float, **variables: str) -> Result:
@@ -129,9 +132,9 @@ def factoriser(name: str, shape: str, stations: int, folder: Path, limit: float)
         return Result(float(answer["seconds"]), result.memory, answer["xyz"], by_station)
 
 
-def dynadjust(network: Network, folder: Path, blocks: list[int], limit: float) -> Result:
-    """The fastest phased adjustment among the block sizes, with its own threads or with BLAS's."""
-    folder.mkdir()
+def dynadjust(network: Network, folder: Path, ways: list[tuple[int, str]], limit: float) -> Result:
+    """The fastest phased adjustment among `ways`, which are block sizes with modes."""
+    folder.mkdir(exist_ok=True)
     write_dna(network, folder)
     adjust = ["dnaadjust", "network", "--output-adj-msr", "--stn-coord-types", "XYZ"]
     # Baselines are linear, so it is spared a second iteration that only confirms the first.
@@ -139,24 +142,24 @@ def dynadjust(network: Network, folder: Path, blocks: list[int], limit: float) -
     # It ties each free station to its starting place; at the default 10 m that shrinks the sigmas.
     adjust += ["--free-stn-sd", "1000"]
     best, failure = None, Failed("no block size given")
-    for block in blocks:
-        for mode, threads in [("--multi-thread", 1), ("--phased-adjustment", os.cpu_count())]:
-            for stale in folder.glob("*.xyz"):
-                stale.unlink()
-            sizes = ["--min-inner-stns", str(block), "--max-block-stns", str(block)]
-            commands = [
-                ["dnaimport", "-n", "network", "network.stn", "network.msr"],
-                ["dnasegment", "network", *sizes],
-                [*adjust, mode],
-            ]
-            counts = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], str(threads))
-            try:
-                result = timed(commands, folder, best.seconds if best else limit, **counts)
-                answer = _read_dynadjust(folder, len(network.xyz))
-            except Failed as error:
-                failure = error
-            else:
-                best = replace(result, note=f"blocks of {block}, {mode}", **answer)
+    for block, mode in ways:
+        for stale in folder.glob("*.xyz"):
+            stale.unlink()
+        sizes = ["--min-inner-stns", str(block), "--max-block-stns", str(block)]
+        commands = [
+            ["dnaimport", "-n", "network", "network.stn", "network.msr"],
+            ["dnasegment", "network", *sizes],
+            [*adjust, mode],
+        ]
+        threads = str(DYNADJUST_MODES[mode])
+        counts = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], threads)
+        try:
+            result = timed(commands, folder, best.seconds if best else limit, **counts)
+            answer = _read_dynadjust(folder, len(network.xyz))
+        except Failed as error:
+            failure = error
+        else:
+            best = replace(result, note=f"blocks of {block}, {mode}", way=(block, mode), **answer)
     if best is None:
         raise failure
     return best
@@ -173,7 +176,7 @@ def _read_dynadjust(folder: Path, stations: int) -> dict:
 
 def gama(network: Network, folder: Path, limit: float) -> Result:
     """gama-g3 with its sparse (envelope) algorithm."""
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     write_gama(network, folder / "network.xml")
     command = ["gama-g3", "--algorithm", "envelope", "network.xml", "adjusted.xml"]
     result = timed([command], folder, limit)

@@ -20,13 +20,14 @@ import sys
 import tempfile
 from dataclasses import replace
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 from benchmarks import contenders
-from benchmarks.contenders import Failed, Result
+from benchmarks.contenders import DYNADJUST_MODES, Failed, Result
 from benchmarks.network_files import write_survey
 from benchmarks.networks import SHAPES, Network
 
@@ -46,7 +47,7 @@ REACH = {
     "dynadjust": 30_000,
     "gama": 10_000,
 }
-SHORT = 40.0  # seconds
+LONG = 150.0  # seconds; a program that takes more is run once
 # Beyond these, in metres and as a share, two answers are not the same.
 POSITION_TOLERANCE, SIGMA_TOLERANCE = 1e-4, 0.01
 
@@ -73,32 +74,52 @@ def entrants(shape: str, stations: int, only: list[str] | None) -> list[str]:
 
 
 def run_one(
-    name: str, shape: str, network: Network, folder: Path, options: argparse.Namespace
+    name: str,
+    shape: str,
+    network: Network,
+    folder: Path,
+    options: argparse.Namespace,
+    earlier: list[Result],
 ) -> Result:
     if name in ("adjust", "run"):
         if not (survey := folder / "survey").exists():
             write_survey(network, survey)
         return contenders.geoledger(name, survey, network, options.limit)
     if name == "dynadjust":
-        return contenders.dynadjust(network, folder / name, options.blocks, options.limit)
+        ways = [earlier[0].way] if earlier else list(product(options.blocks, DYNADJUST_MODES))
+        return contenders.dynadjust(network, folder / name, ways, options.limit)
     if name == "gama":
         return contenders.gama(network, folder / name, options.limit)
     return contenders.factoriser(name, shape, len(network.xyz), folder / name, options.limit)
 
 
-def median_run(
-    name: str, shape: str, network: Network, folder: Path, options: argparse.Namespace
-) -> Result:
-    """The median of three runs, where one is short. DynAdjust has the best of its trials."""
-    runs = [run_one(name, shape, network, folder, options)]
-    only_a_check = shape != "grid" and name in ("superlu", "cholmod")
-    if name in ("dynadjust", "gama") or only_a_check or runs[0].seconds > SHORT:
-        return runs[0]
-    runs += [run_one(name, shape, network, folder, options) for _ in range(2)]
-    median = sorted(runs, key=lambda run: run.seconds)[1]
-    each = ", ".join(f"{run.seconds:.2f}" for run in runs)
-    note = "; ".join(filter(None, [f"runs of {each} s", median.note]))
-    return replace(median, memory=max(run.memory for run in runs), note=note)
+def trials(
+    shape: str, network: Network, options: argparse.Namespace
+) -> dict[str, list[Result] | Failed]:
+    """Every entrant's runs. They take turns, so that a machine's slow spell falls on them all."""
+    names = entrants(shape, len(network.xyz), options.only)
+    runs: dict[str, list[Result]] = {name: [] for name in names}
+    failures: dict[str, Failed] = {}
+    with tempfile.TemporaryDirectory(prefix="geoledger-benchmark-") as scratch:
+        for _ in range(options.rounds):
+            for name, done in runs.items():
+                only_a_check = shape != "grid" and name in ("superlu", "cholmod")
+                if name in failures or (done and (only_a_check or done[0].seconds > LONG)):
+                    continue
+                try:
+                    done.append(run_one(name, shape, network, Path(scratch), options, done))
+                except Failed as failure:
+                    failures[name] = failure
+    return {**runs, **failures}
+
+
+def median(runs: list[Result]) -> Result:
+    """The run of middle time, with the most memory that any took."""
+    ranked = sorted(runs, key=lambda run: run.seconds)
+    middle = ranked[len(runs) // 2]
+    spread = f"{len(runs)} runs, {ranked[0].seconds:.2f} to {ranked[-1].seconds:.2f} s"
+    note = "; ".join(filter(None, [spread if len(runs) > 1 else "", middle.note]))
+    return replace(middle, memory=max(run.memory for run in runs), note=note)
 
 
 def disagreement(one: Result, other: Result) -> tuple[float, float]:
@@ -120,35 +141,33 @@ def compare(
     """Prints the rows of one case, and says whether geoledger ran and every answer agreed."""
     network, sound = SHAPES[shape](stations), True
     first: Result | None = None
-    with tempfile.TemporaryDirectory(prefix="geoledger-benchmark-") as scratch:
-        for name in entrants(shape, stations, options.only):
-            try:
-                result = median_run(name, shape, network, Path(scratch), options)
-            except Failed as failure:
-                row(shape, f"{stations:,}", name, *[""] * 7, failure)
-                sound &= name not in ("adjust", "run", "engine")
-                continue
-            first = first or result
-            if shape == "grid":
-                grids[name, stations] = result.seconds
-            # A larger grid is set against the one of 100,000; another shape, against its own size.
-            grid = grids.get((name, min(stations, 100_000) if shape == "grid" else stations))
-            apart, sigma_apart = disagreement(first, result)
-            agrees = apart <= POSITION_TOLERANCE and sigma_apart <= SIGMA_TOLERANCE
-            sound &= agrees
-            row(
-                shape,
-                f"{stations:,}",
-                name,
-                f"{result.seconds:.2f}",
-                f"{result.memory / 1e9:.2f}",
-                f"{result.seconds / first.seconds:.2f}",
-                f"{result.memory / max(first.memory, 1):.2f}",
-                f"{result.seconds / grid:.2f}" if grid else "",
-                "" if result is first else f"{1000 * apart:.3f}",
-                "" if result is first else f"{sigma_apart:.0e}",
-                result.note if agrees else f"ANSWERS DIFFER {result.note}",
-            )
+    for name, runs in trials(shape, network, options).items():
+        if isinstance(runs, Failed):
+            row(shape, f"{stations:,}", name, *[""] * 7, runs)
+            sound &= name not in ("adjust", "run", "engine")
+            continue
+        result = median(runs)
+        first = first or result
+        if shape == "grid":
+            grids[name, stations] = result.seconds
+        # A larger grid is set against the one of 100,000; another shape, against its own size.
+        grid = grids.get((name, min(stations, 100_000) if shape == "grid" else stations))
+        apart, sigma_apart = disagreement(first, result)
+        agrees = apart <= POSITION_TOLERANCE and sigma_apart <= SIGMA_TOLERANCE
+        sound &= agrees
+        row(
+            shape,
+            f"{stations:,}",
+            name,
+            f"{result.seconds:.2f}",
+            f"{result.memory / 1e9:.2f}",
+            f"{result.seconds / first.seconds:.2f}",
+            f"{result.memory / max(first.memory, 1):.2f}",
+            f"{result.seconds / grid:.2f}" if grid else "",
+            "" if result is first else f"{1000 * apart:.3f}",
+            "" if result is first else f"{sigma_apart:.0e}",
+            result.note if agrees else f"ANSWERS DIFFER {result.note}",
+        )
     return sound
 
 
@@ -173,6 +192,7 @@ def main(arguments: list[str] | None = None) -> int:
         default=[100, 200, 50],
         help="DynAdjust block sizes to try",
     )
+    parser.add_argument("--rounds", type=int, default=3, help="runs of which to take the median")
     parser.add_argument("--limit", type=float, default=900, help="seconds allowed to each program")
     options = parser.parse_args(arguments)
     for package in ("geocore", "schemas", "flows"):  # as installing it does

@@ -121,7 +121,9 @@ def write_trial(survey: Survey, folder: Path) -> Survey:
     for name in [*(f"{table}.parquet" for table in schemas()), "summary.json", "catalogue.csv"]:
         (folder / name).unlink(missing_ok=True)
     makers = _result_makers(survey)
-    each(lambda name: (folder / name).write_bytes(makers[name]()), makers)
+    # The longest jobs go first, so that the cores finish together.
+    slow = ["residuals.parquet", "catalogue.csv", "baselines.parquet"]
+    each(lambda name: (folder / name).write_bytes(makers[name]()), dict.fromkeys([*slow, *makers]))
     for name, data in exports.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(data)

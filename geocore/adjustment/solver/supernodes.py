@@ -11,7 +11,7 @@ from geocore.adjustment.solver.pattern import distinct
 from geocore.arrays import IntArray
 
 # Nodes in the smallest fronts. Fewer cost more calls from Python, more store more zeros.
-LEAF = 12
+LEAF = 24
 # What a node of a boundary takes in the symbolic factor at its peak, and a block of the factor.
 _PAIR_BYTES, _BLOCK_BYTES = 64, 72
 
@@ -27,12 +27,9 @@ class FrontTree(NamedTuple):
 
 
 def front_cost(pivots: float, boundary: float) -> float:
-    """Rough microseconds to factor and invert a front: calls, copying, storage and arithmetic.
-
-    Storage is overpriced on purpose: smaller fronts take no longer, and save memory.
-    """
+    """Rough microseconds to factor and invert a front: calls, copying, storage and arithmetic."""
     arithmetic = pivots * (2 * pivots**2 + 6 * pivots * boundary + 3 * boundary**2)
-    return 100 + 0.06 * boundary**2 + 0.3 * pivots * (pivots + boundary) + 0.0006 * arithmetic
+    return 200 + 0.06 * boundary**2 + 0.2 * pivots * (pivots + boundary) + 0.0006 * arithmetic
 
 
 def front_tree(size: int, late: IntArray, early: IntArray) -> FrontTree:
