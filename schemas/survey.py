@@ -1,5 +1,6 @@
 """The survey as it passes from step to step, gathering tables."""
 
+import weakref
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,6 +22,9 @@ from schemas.tables import frame
 Geometry = Literal["geocentric", "local"]
 
 _WORTH_A_THREAD = 20_000  # names to look up
+# Every step looks up the same ends of the same baselines. Arrow's arrays never change, so the
+# answer for two of them, known by their identities, holds for as long as both live.
+_FOUND: dict[tuple[int, int], IntArray] = {}
 
 
 @dataclass(frozen=True)
@@ -71,11 +75,35 @@ class Survey:
 
 def index_of(names: Iterable[str] | pd.Series, among: Iterable[str] | pd.Series) -> IntArray:
     """The position of each of `names` in `among`, or -1 where it is absent or null."""
+    arrays = [_backing(values) for values in (names, among)]
+    if any(array is None for array in arrays):
+        return _look_up(names, among)
+    key = id(arrays[0]), id(arrays[1])
+    if (found := _FOUND.get(key)) is None:
+        found = _FOUND[key] = _look_up(names, among)
+        for array in arrays:
+            weakref.finalize(array, _FOUND.pop, key, None)
+    return found.copy()
+
+
+def _backing(values: object) -> pa.ChunkedArray | None:
+    """The Arrow array in which a long column keeps its text."""
+    is_long = isinstance(values, pd.Series) and len(values) >= _WORTH_A_THREAD
+    array = values.array if is_long else None
+    return array.__arrow_array__() if isinstance(array, pd.arrays.ArrowStringArray) else None
+
+
+def _look_up(names: Iterable[str] | pd.Series, among: Iterable[str] | pd.Series) -> IntArray:
     wanted, known = (
         pa.array(values, pa.large_string(), from_pandas=True) for values in (names, among)
     )
     if not len(wanted):
         return np.empty(0, dtype=np.int64)
+    if len(known) >= max(_WORTH_A_THREAD, 10 * len(wanted)):
+        # A few among many: hashing the few is several times quicker.
+        rows = np.flatnonzero(pc.is_in(known, value_set=wanted, skip_nulls=True))
+        if len(rows) < len(known):
+            return np.append(rows, -1)[_look_up(wanted, known.take(rows))]
     share = max(len(wanted) // cores() + 1, len(known), _WORTH_A_THREAD)
 
     def find(start: int) -> IntArray:

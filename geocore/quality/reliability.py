@@ -34,7 +34,10 @@ class Reliability:
     # By observation, (m, d / size).
     statistic: FloatArray  # chi-squared for an error in any direction
     rank: IntArray  # its degrees of freedom
-    p_value: FloatArray
+
+    @property
+    def p_value(self) -> FloatArray:
+        return special.chdtrc(np.maximum(self.rank, 1), self.statistic)
 
 
 class Tested(NamedTuple):
@@ -81,7 +84,6 @@ def reliability(
         distortion=bias * np.sqrt(np.maximum(weight - score_variance, 0.0)),
         statistic=tested.statistic,
         rank=tested.rank,
-        p_value=special.chdtrc(np.maximum(tested.rank, 1), tested.statistic),
     )
 
 
