@@ -88,8 +88,9 @@ def index_of(names: Iterable[str] | pd.Series, among: Iterable[str] | pd.Series)
 
 def _backing(values: object) -> pa.ChunkedArray | None:
     """The Arrow array in which a long column keeps its text."""
-    is_long = isinstance(values, pd.Series) and len(values) >= _WORTH_A_THREAD
-    array = values.array if is_long else None
+    if not isinstance(values, pd.Series) or len(values) < _WORTH_A_THREAD:
+        return None
+    array = values.array
     return array.__arrow_array__() if isinstance(array, pd.arrays.ArrowStringArray) else None
 
 
