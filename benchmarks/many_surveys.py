@@ -3,7 +3,7 @@
     python benchmarks/many_surveys.py [COUNT]
 
 COUNT copies of the example (200 by default) go through the five steps called directly in this
-process, and then through `geoledger serve` with one worker, dropped into its inbox at once.
+process, and then through `geoledger serve` with one worker and with two, dropped in at once.
 The service's time runs from the drop to the last release, and so includes settling, the event and
 the sweep; its processor time is that of all its processes, the Prefect server among them.
 """
@@ -17,6 +17,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from flows.adjust import adjust
@@ -61,12 +62,12 @@ def direct(folder: Path, count: int) -> tuple[float, float]:
     return measure(psutil.Process(), lambda: run(surveys))
 
 
-def served(folder: Path, count: int) -> tuple[float, float]:
+def served(folder: Path, count: int, workers: int) -> tuple[float, float]:
     inbox, archive = folder / "inbox", Archive(folder / "archive")
     first, *surveys = copies(folder, count)
     inbox.mkdir()
     command = [sys.executable, "-m", "flows.cli", "serve", str(inbox), "--port", "0"]
-    command += ["--archive", archive.location, "--workers", "1", "--settle", "1"]
+    command += ["--archive", archive.location, "--workers", str(workers), "--settle", "1"]
     variables = {k: v for k, v in os.environ.items() if not re.match("PREFECT_|GEOLEDGER_", k)}
     with (folder / "log").open("wb") as log:
         service = psutil.Popen(
@@ -95,13 +96,21 @@ def served(folder: Path, count: int) -> tuple[float, float]:
 
 
 def main(count: int) -> None:
+    """The direct calls go before, between and after, in case the machine's speed drifts."""
+    third = max(count // 3, 1)
     with tempfile.TemporaryDirectory() as folder:
-        alone = direct(Path(folder, "direct"), count)
-        service = served(Path(folder, "served"), count)
-    print(f"{count} surveys, all published. Seconds a survey:")
-    print(f"{'':10} {'direct':>8} {'service':>8} {'ratio':>6}")
-    for name, base, cost in zip(("clock", "processor"), alone, service, strict=True):
-        print(f"{name:10} {base / count:8.3f} {cost / count:8.3f} {cost / base:6.2f}")
+        parts, service = [direct(Path(folder, "direct"), third)], {}
+        for workers in (1, 2):
+            service[workers] = served(Path(folder, f"served-{workers}"), count, workers)
+            parts.append(direct(Path(folder, f"direct-{workers}"), third))
+    base = np.mean(parts, axis=0) / third
+    print(f"{count} surveys, all published. Seconds a survey, and the ratio to direct calls:")
+    print(f"{'':12} {'clock':>8} {'ratio':>6} {'processor':>10} {'ratio':>6}")
+    print(f"{'direct':12} {base[0]:8.3f} {'':6} {base[1]:10.3f}")
+    for workers, costs in service.items():
+        clock, used = np.divide(costs, count)
+        ratios = clock / base[0], used / base[1]
+        print(f"workers: {workers:<3} {clock:8.3f} {ratios[0]:6.2f} {used:10.3f} {ratios[1]:6.2f}")
 
 
 if __name__ == "__main__":

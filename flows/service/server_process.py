@@ -13,6 +13,9 @@ import threading
 import time
 from typing import Any
 
+import uvicorn
+from uvicorn.loops.auto import auto_loop_factory
+
 from flows.service.lock import locked
 
 _START_SECONDS = 600.0
@@ -29,7 +32,6 @@ def _await_parent(gone: threading.Event) -> None:
 
 async def _serve(listener: socket.socket, embedded: bool, gone: threading.Event) -> None:
     gc.disable()  # Nearly all that the start creates is there to stay.
-    import uvicorn
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
     from starlette.middleware.trustedhost import TrustedHostMiddleware
@@ -77,7 +79,9 @@ def main(host: str, port: str, kind: str) -> None:
         sys.exit(f"cannot listen on {host}, port {port}: {error.strerror}")
     # Accepted sockets inherit this; without it every small answer waits 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    asyncio.run(_serve(listener, kind == "embedded", gone))
+    # uvloop, where the system has it, spares the server some of its time.
+    with asyncio.Runner(loop_factory=auto_loop_factory()) as runner:
+        runner.run(_serve(listener, kind == "embedded", gone))
     os._exit(0)  # All is written by now, and unloading the server's modules takes a second.
 
 
